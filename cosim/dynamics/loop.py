@@ -110,7 +110,8 @@ class Loop:
             ticks = load_ticks(leader.model.folder)
             rows = np.tile(ticks.defaults, (len(members), 1))
             for row, member in zip(rows, members, strict=True):
-                row[[ticks.slots[key] for key in values[member]]] = list(values[member].values())
+                for key, value in values[member].items():
+                    row[ticks.slots[key]] = value
             drives = [[self.place[f"{m}.{name}"] for name in out_of[m]] for m in members]
             group = Group(
                 ticks,
@@ -130,7 +131,9 @@ class Loop:
         )
         horizon = _HORIZON * max(periods, default=self.step)
         inputs = [find(name).port for name in self.inputs]
-        given = {k: v for k, v in values[plant.name].items() if f"{plant.name}.{k}" not in wired}
+        given = values[plant.name]
+        for wire in into[plant.name]:
+            given.pop(wire.target.port.name, None)
         self.plant = Plant(plant, given, [port.name for port in inputs], outputs, time, horizon)
         self.first_inputs = np.array([first(name) for name in self.inputs], float)
         self.x = np.zeros(len(self.plant.states))

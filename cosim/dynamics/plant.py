@@ -46,12 +46,14 @@ class _Batch:
 
     def __init__(self, ports: Sequence[Port]) -> None:
         self._groups = []
+        kinds = [port.type for port in ports]
+        every = np.array([port.reference for port in ports], np.uint32)
         for kind, (name, cell) in _TYPES.items():
-            if places := [k for k, port in enumerate(ports) if port.type == kind]:
-                references = (ctypes.c_uint32 * len(places))(*(ports[k].reference for k in places))
+            if places := [k for k, own in enumerate(kinds) if own == kind]:
+                where = slice(None) if len(places) == len(ports) else np.array(places)
+                references = (ctypes.c_uint32 * len(places)).from_buffer_copy(every[where].data)
                 cells = (cell * len(places))()
                 arguments = references, c_size_t(len(places)), cells
-                where = slice(None) if len(places) == len(ports) else np.array(places)
                 self._groups.append((name, where, np.frombuffer(cells, cell), arguments))
 
     def get(self, plant: "Plant", values: Reals) -> None:

@@ -45,7 +45,7 @@ class Rest:
     plant: str
     states: dict[str, float] = field(repr=False)
     values: dict[str, float] = field(repr=False)
-    memory: dict[str, Reals] = field(repr=False)
+    memory: dict[str, dict[int, float]] = field(repr=False)  # of each law, by slot
 
     def start(self, system: System, laws: Collection[str]) -> None:
         """Make a run begin here: the plant, and those of the laws."""
@@ -53,8 +53,8 @@ class Rest:
         for name, value in self.values.items():
             system.set(name, value)
         for law in self.memory.keys() & set(laws):
-            given = {memory_name(int(slot)): value for slot, value in self.memory[law].tolist()}
-            system.values |= {f"{law}.{k}": v for k, v in (given | {RESUME: True}).items()}
+            system.values |= {f"{law}.{memory_name(k)}": v for k, v in self.memory[law].items()}
+            system.values[f"{law}.{RESUME}"] = True
 
 
 class Search:
@@ -229,9 +229,13 @@ class Search:
             # Outputs that nothing reads should show the rest too, and not the law's own start.
             ticks, shown = group.ticks, group.ticks.ticked(group.rows)
             shown[:, group.states] = group.rows[:, group.states]
-            for name, row, after in zip(group.names, group.rows, shown, strict=True):
-                signals |= {f"{name}.{key}": after[slot] for key, slot in ticks.slots.items()}
-                memory[name] = np.column_stack([ticks.memory, row[ticks.memory]])
+            slots = ticks.memory.tolist()
+            rows = zip(
+                group.names, group.rows[:, ticks.memory].tolist(), shown.tolist(), strict=True
+            )
+            for name, held, after in rows:
+                signals |= {f"{name}.{key}": after[slot] for key, slot in ticks.outputs.items()}
+                memory[name] = dict(zip(slots, held, strict=True))
         effective = self.slopes.reaching(np.arange(n))[n:] & responsive[loop.feed.signal]
         return Rest(
             signals,

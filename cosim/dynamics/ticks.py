@@ -20,6 +20,7 @@ RESUME = "memory.given"  # the parameter that makes the FMU start from the `memo
 _STEP = 2.0**-17  # of each value's size
 
 
+@cache
 def memory_name(slot: int) -> str:
     return f"memory.slot{slot}"
 
@@ -39,6 +40,7 @@ class Ticks:
         self.names = dict(enumerate(layout["memory"], len(layout["start"])))
         self._reads: dict[int, list[int]] = dict(enumerate(layout["reads"], len(layout["start"])))
         self.memory = np.array(list(self._reads), np.intp)
+        self.outputs = {name: slot for name, slot in self.slots.items() if slot in self.names}
         self._library = ctypes.CDLL(str(folder / LIBRARY))
 
     def started(self, rows: Reals) -> Reals:
@@ -56,12 +58,12 @@ class Ticks:
 
     def slopes(self, rows: Reals, of: Indices, by: Indices) -> Reals:
         """For each row, the Jacobian of a tick: the mean slope at a corner, and 0 at a jump."""
-        steps = _STEP * sizes(rows[:, by])[:, None, :] * np.array([1, -1, 1 / 8, -1 / 8])[:, None]
-        moved = np.tile(rows[:, None, None, :], (1, 4, len(by), 1))
-        moved[:, :, np.arange(len(by)), by] += steps
-        ends = self.ticked(moved)[..., of]
-        wide, narrow = ((ends[:, k] - ends[:, k + 1]) / (2 * steps[:, k, :, None]) for k in (0, 2))
-        return np.where(abs(narrow) > 4 * abs(wide), 0.0, wide).transpose(0, 2, 1)
+        found = np.empty((len(rows), len(of), len(by)))
+        steps = np.ascontiguousarray(_STEP * sizes(rows[:, by]))
+        lists = np.array(rows, np.float64, order="C"), np.array(of, np.intp), np.array(by, np.intp)
+        sized = [part for own in lists for part in (_address(own), ctypes.c_size_t(len(own)))]
+        self._library.slopes(*sized, _address(steps), _address(found))
+        return found
 
     def clock(self, inputs: Iterable[str], outputs: Iterable[str]) -> str | None:
         """Memory behind the outputs that counts on whatever the inputs do, and so never rests."""
@@ -74,8 +76,12 @@ class Ticks:
     def _apply(self, function: str, rows: Reals) -> Reals:
         result = np.array(rows, dtype=np.float64, order="C")
         count = ctypes.c_size_t(result.size // len(self.defaults))
-        getattr(self._library, function)(ctypes.c_void_p(result.ctypes.data), count)
+        getattr(self._library, function)(_address(result), count)
         return result
+
+
+def _address(array: np.ndarray) -> ctypes.c_void_p:
+    return ctypes.c_void_p(array.ctypes.data)
 
 
 @cache

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from cosim.export.graph import Graph
 from cosim.export.statements import PART_SIZE, Term, spell, string
 
 _SHORTEST_LOOP = 12
+_MOST_LOOPS = 4  # that strides split a group into
 _SMALLEST, _LARGEST = 3, 40  # operations in a statement that is split from another
 
 Place = tuple[str, int]  # an array and an index
@@ -103,12 +104,33 @@ class _Writer:
         return [found[key] for key in sorted(found, key=lambda key: key[0])]
 
     def runs(self, group: list[_Statement]) -> list[list[_Statement]]:
-        """The group as one loop, in the order of what it reads, or else one by one."""
-        if len(group) < _SHORTEST_LOOP:
-            return [[statement] for statement in group]
-        if group[0].target is None:
+        """The group as loops, in the order of what they read, or else one by one.
+
+        A loop that strides evenly through the values needs no table, and takes several statements
+        in each instruction. So a few odd ones, such as the cable that closes a ring, stand apart.
+        """
+        even: list[list[_Statement]] = []
+        if len(group) >= _SHORTEST_LOOP and not isinstance(group[0].target, str):
             group.sort(key=lambda s: sorted(map(self._place, s.leaves), reverse=True))
-        return [group]
+            even = list(self._even_runs(group))
+            even = even if len(even) <= _MOST_LOOPS else []
+        taken = {statement for run in even for statement in run}
+        rest = [statement for statement in group if statement not in taken]
+        return even + ([rest] if len(rest) >= _SHORTEST_LOOP else [[single] for single in rest])
+
+    def _even_runs(self, group: list[_Statement]) -> Iterator[list[_Statement]]:
+        places = [
+            [*map(self._place, s.leaves), *([s.target] if isinstance(s.target, tuple) else [])]
+            for s in group
+        ]
+        strides = [[b[1] - a[1] for a, b in zip(*pair, strict=True)] for pair in pairwise(places)]
+        first = 0
+        for _, like in groupby(range(len(strides)), strides.__getitem__):
+            if (end := [*like][-1] + 2) - first >= _SHORTEST_LOOP:
+                yield group[first:end]
+                first = end
+            else:
+                first = max(first, end - 1)
 
     def lines(self, members: list[_Statement]) -> list[str]:
         table: list[list[int]] = []
@@ -139,7 +161,7 @@ class _Writer:
             return [line]
         rows = [f"{{{', '.join(map(str, row))}}}" for row in zip(*table, strict=True)]
         body = _array(f"int at[][{len(table)}]", rows) + _array("char *const said[]", messages)
-        loop = f"for (int i = 0; i < {count}; i++)"
+        loop = f"for (int i = 0; i < {count}; i++)" if messages else f"EACH_PART(i, {count})"
         return [f"{loop} {{", *(f"    {text}" for text in (*body, line)), "}"]
 
     def _reads(self, node: int) -> Iterator[int]:

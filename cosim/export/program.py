@@ -256,7 +256,8 @@ class Program:
         places = [(to if isinstance(to, str) else (array, to), node) for to, node in code]
         rolled = None if self.model.sampled else loops(self._graph, slots, places)
         parts, shared = rolled or statements(self._graph, slots, results, checks)
-        return Function(f"model_{name}", comment, parameters, checks, parts, shared)
+        wide = bool(rolled) and name in ("coefficients", "derivatives")
+        return Function(f"model_{name}", comment, parameters, checks, parts, shared, wide)
 
 
 def _settable(state: State) -> State:

@@ -73,6 +73,7 @@ class Function:
     checks: bool
     parts: list[list[str]]
     shared: int  # how many values pass between the parts
+    wide: bool = False  # it runs often and has loops, so it is compiled for wide vectors too
 
 
 def statements(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 import re
 import shutil
+import stat
 import zipfile
 import zlib
 from contextlib import suppress
@@ -14,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.parsers import expat
 
-from cosim.cache import cache_directory, cached, digest
+from cosim.cache import cached, digest
 from cosim.collector import without_collection
 from cosim.errors import InputError, naming
 from cosim.files import StrPath
@@ -35,7 +37,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 def load_fmu(path: StrPath) -> Model:
     """Check and unpack an FMU, unless that has been done for the same content."""
     with naming(path):
-        model = _load(Path(path).absolute(), _fingerprint(Path(path)), cache_directory())
+        whole = (path if isinstance(path, Path) else Path(path)).absolute()
+        model = _load(whole, _fingerprint(whole), os.environ.get("VLLIDC_CACHE"))
         if model.folder and model.folder.is_dir():
             return model
     _load.cache_clear()  # the cache has been deleted
@@ -95,7 +98,7 @@ def _fingerprint(path: Path) -> tuple[int, ...]:
         status = path.stat()
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-    if not path.is_file():
+    if not stat.S_ISREG(status.st_mode):
         raise InputError("it is not a file")
     if status.st_size > MOST_BYTES:
         raise InputError(f"it is larger than the limit of {MOST_BYTES >> 20} MiB")
@@ -104,7 +107,7 @@ def _fingerprint(path: Path) -> tuple[int, ...]:
 
 @lru_cache(maxsize=256)
 @without_collection()
-def _load(path: Path, fingerprint: object, cache: Path) -> Model:
+def _load(path: Path, fingerprint: object, cache: object) -> Model:
     folder = _unpack_fmu(path)
 
     def build(summary: Path) -> None:

@@ -93,7 +93,7 @@ def attach(plan: Plan, layout: Layout, members: range, path: Path) -> None:
     library.bank_bytes.argtypes, library.bank_bytes.restype = [c_size_t], c_size_t
     inputs, outputs = (
         [
-            (layout.slot(slot), member, reference)
+            (layout.slot(slot), member, reference, 0)
             for member, index in enumerate(members)
             for batch in plan.parts[index].batches.get(role, ())
             for slot, reference in zip(batch.slots, batch.references, strict=True)

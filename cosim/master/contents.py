@@ -6,9 +6,10 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,18 +57,22 @@ class Drive:
     values: NDArray[Any]
 
 
-class Variable(NamedTuple):
-    """A port of one component, or one element of it."""
+class Variable:
+    """A port of one component, or one element of it. The ``shape`` is that of the whole port."""
 
-    name: str
-    component: Component
-    port: Port
-    shape: tuple[int, ...] = ()  # of the whole port
-    element: int | None = None
+    __slots__ = "component", "element", "key", "name", "port", "shape"
 
-    @property
-    def key(self) -> Key:
-        return self.component.name, self.port.type, self.port.reference
+    def __init__(
+        self,
+        name: str,
+        component: Component,
+        port: Port,
+        shape: tuple[int, ...] = (),
+        element: int | None = None,
+    ) -> None:
+        self.name, self.component, self.port = name, component, port
+        self.shape, self.element = shape, element
+        self.key: Key = component.name, port.type, port.reference
 
     @property
     def is_array(self) -> bool:
@@ -100,7 +105,7 @@ class Variable(NamedTuple):
             )
 
     def parse(self, value: Any) -> Value:
-        if not self.is_array:
+        if not self.shape or self.element is not None:
             try:  # cheaper than `naming`, and a large system sets thousands
                 return self.port.parse(value)
             except InputError as error:
@@ -128,17 +133,30 @@ class Contents:
     states: dict[str, dict[str, float]] = field(default_factory=dict, init=False)  # by component
     events: list[Event] = field(default_factory=list, init=False)
     drives: dict[str, Drive] = field(default_factory=dict, init=False)
+    _scalars: dict[str, Variable] = field(  # those that have been found
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def _copy(self) -> Self:
+        """One that can be changed without changing this one."""
+        other = copy(self)
+        for part in fields(Contents):
+            setattr(other, part.name, copy(getattr(self, part.name)))
+        return other
 
     def variable(self, name: str) -> Variable:
         """Find ``component.variable``, or ``component.array[2,1]``, which counts from 1."""
+        known = self._scalars.get(name)
+        if known and self.components.get(known.key[0]) is known.component:
+            return known
         for owner, rest in _halves(name):
             if not (component := self.components.get(owner)):
                 continue
             if port := component.model.ports.get(rest):
-                plain = not port.dimensions and port.type != "Clock"
-                return Variable(
-                    name, component, port, () if plain else self._shape(component, port)
-                )
+                if port.dimensions or port.type == "Clock":
+                    return Variable(name, component, port, self._shape(component, port))
+                known = self._scalars[name] = Variable(name, component, port)
+                return known
             indexed = re.fullmatch(r"(.+)\[([0-9]+(?:, ?[0-9]+)*)\]", rest)
             if indexed and (port := component.model.ports.get(indexed[1])) and port.dimensions:
                 shape = self._shape(component, port)

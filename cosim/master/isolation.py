@@ -14,6 +14,7 @@ import time
 import uuid
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from cosim import children
@@ -39,7 +40,7 @@ def isolated_chunks(plan: Plan, timeout: float) -> Generator[Trace]:
                 f"{part.name} cannot go to an isolated run: its class must be in a module that can "
                 "be imported, and the object must be one that pickle can copy"
             )
-    return _in_child(plan, timeout)
+    return _in_child(replace(plan, whole=False), timeout)
 
 
 def _here(plan: Plan, timeout: float) -> Generator[Trace]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,12 +14,12 @@ from numpy.typing import NDArray
 
 from cosim.collector import without_collection
 from cosim.master import kernel
-from cosim.master.plan import Batch, Link, Part, Plan, Signal
-from cosim.master.ports import FLOATS, TYPES
+from cosim.master.plan import Given, Link, Part, Plan, Signal
+from cosim.master.ports import FLOATS, TYPES, Model, Scalar
 from cosim.master.recording import Recording
 from cosim.master.values import Texts, encode
 
-_NO_STOP = np.array([math.inf])
+_NO_STOP = ctypes.c_double(math.inf)
 
 
 class Layout:
@@ -28,14 +29,13 @@ class Layout:
     def __init__(self, plan: Plan, recording: Recording, texts: Texts) -> None:
         self._plan, self._texts = plan, texts
         self._owned: list[object] = []
-        self.values = np.zeros(len(plan.slots), dtype=np.int64)
+        self._fmus: dict[Model, dict[str, object]] = {}
+        given = (g for part in plan.parts for stage in part.given.values() for g in stage)
+        self.values = np.zeros(len(plan.slots) + sum(len(g.values) for g in given), np.int64)
         self._base = self.values.ctypes.data
         self.components = (kernel.Component * len(plan.parts))()
         clock = plan.clock
-        limits = [
-            kernel.Limit(self.slot(plan.columns[column]), low, high)
-            for column, (low, high) in plan.limits.items()
-        ]
+        limits = [(self.slot(plan.columns[name]), *span) for name, span in plan.limits.items()]
         attended = [
             ctypes.addressof(component)
             for component, part in zip(self.components, plan.parts, strict=True)
@@ -51,62 +51,90 @@ class Layout:
             **vars(clock),
             columns=self._list(ctypes.c_void_p, [self.slot(s) for s in plan.columns.values()]),
             table=recording.table.ctypes.data,
-            capacity=len(recording.table),
+            capacity=recording.capacity,
             record_every=plan.every,
         )
         for index, part in enumerate(plan.parts):
-            self._fill(self.components[index], part)
-            self.components[index].index = index
+            self._fill(self.components[index], part, index)
+        self._add_links()
+        self._add_batches()
 
-    def _fill(self, component: kernel.Component, part: Part) -> None:
-        component.kernel = ctypes.addressof(self.kernel)
-        component.links = self._list(kernel.Link, [self._link(link) for link in part.links])
-        component.signals = self._list(kernel.Signal, [self._signal(s) for s in part.signals])
-        component.stops = self.array(
-            np.sort(np.concatenate([*part.stops, _NO_STOP])) if part.stops else _NO_STOP
-        )
-        for role, batches in part.batches.items():
-            setattr(
-                component, role, self._list(kernel.Batch, [self._batch(b, role) for b in batches])
-            )
+    def _fill(self, component: kernel.Component, part: Part, index: int) -> None:
+        component.kernel, component.index = ctypes.addressof(self.kernel), index
+        if part.signals:
+            component.signals = self._list(kernel.Signal, [self._signal(s) for s in part.signals])
+        stops = np.sort(np.concatenate([*part.stops, [math.inf]])) if part.stops else None
+        component.stops = ctypes.addressof(_NO_STOP) if stops is None else self.array(stops)
         component.every = part.every
         component.variable_step = part.interface.variable_step
         component.tolerance = part.tolerance
-        model = part.model
-        if model.folder:
-            component.resources = os.fsencode(model.resources)
+        if part.model.folder:
+            for field, value in self._of_fmu(part.model).items():
+                setattr(component, field, value)
             component.name = part.name.encode(errors="replace")
-            component.fmi = model.fmi
-            component.token = model.token.encode()
-            categories = [category.encode() for category in model.log_categories]
-            component.log_categories = self._list(ctypes.c_char_p, categories)
             component.n_states, component.n_indicators = len(part.states), part.indicators
-            starts = [kernel.Start(*start) for start in part.starts.items()]
-            component.starts = self._list(kernel.Start, starts)
+            component.starts = self._list(kernel.Start, list(part.starts.items()))
             component.completes_steps = part.interface.completes_steps
 
-    def _batch(self, batch: Batch, role: str) -> kernel.Batch:
-        slots = batch.slots
-        starts = [self._plan.slots[slot].start for slot in slots]
-        self.values[slots.start : slots.stop] = encode(batch.type, starts, self._texts)
-        made = make_batch(batch.type, batch.references, self.slot(slots.start), len(slots))
-        made.discrete = role == "discrete"
-        self._owned.append(made)
-        return made
+    def _of_fmu(self, model: Model) -> dict[str, object]:
+        """The fields that all its instances share."""
+        if model not in self._fmus:
+            categories = [category.encode() for category in model.log_categories]
+            self._fmus[model] = {
+                "resources": os.fsencode(model.resources),
+                "fmi": model.fmi,
+                "token": model.token.encode(),
+                "log_categories": self._list(ctypes.c_char_p, categories),
+            }
+        return self._fmus[model]
 
-    def _link(self, link: Link) -> kernel.Link:
-        target = self._plan.slots[link.target]
-        return kernel.Link(
-            self.slot(link.source),
-            self.slot(link.target),
-            link.factor,
-            link.offset,
-            real=target.port.type in FLOATS,
-            scaled=(link.factor, link.offset) != (1, 0),
-            discrete=target.role == "discrete",
-            backward=link.backward,
-            delayed=link.delayed,
-        )
+    def _add_links(self) -> None:
+        parts = self._plan.parts
+        rows = [(k, "links", [*map(self._link, part.links)]) for k, part in enumerate(parts)]
+        self._share_out(kernel.Link, rows)
+
+    def _link(self, link: Link) -> tuple[object, ...]:
+        target, scale = self._plan.slots[link.target], (link.factor, link.offset)
+        kind = target.port.type in FLOATS, scale != (1, 0), target.role == "discrete"
+        ends = self.slot(link.source), self.slot(link.target)
+        return *ends, *scale, *kind, link.backward, link.delayed
+
+    def _add_batches(self) -> None:
+        """What is given once lies behind the slots. One call at a time needs the buffers."""
+        starts: list[Scalar | None] = [slot.start for slot in self._plan.slots]
+        places, references = defaultdict[str, list[int]](list), list[int]()
+        lists = (own for p in self._plan.parts for own in (*p.given.values(), *p.batches.values()))
+        numbers = np.empty(sum(len(batch.references) for own in lists for batch in own), np.uint32)
+        table, buffers = self.array(numbers), [*map(self.array, np.empty((2, len(self.values))))]
+
+        def row(type: str, own: list[int], slots: range, role: str) -> tuple[object, ...]:
+            first = table + numbers.itemsize * len(references)
+            references.extend(own)
+            places[type] += slots
+            values = self.slot(slots.start), len(slots)
+            return first, len(own), *values, *buffers, TYPES.index(type), role == "discrete"
+
+        def once(given: Given) -> tuple[object, ...]:
+            first = len(starts)
+            starts.extend(given.values)
+            return row(given.type, given.references, range(first, len(starts)), "")
+
+        rows = []
+        for k, part in enumerate(self._plan.parts):
+            rows += [(k, stage, [*map(once, given)]) for stage, given in part.given.items()]
+            for role, own in part.batches.items():
+                rows.append((k, role, [row(b.type, b.references, b.slots, role) for b in own]))
+        self._share_out(kernel.Batch, rows)
+        numbers[:] = references
+        for type, slots in places.items():
+            self.values[slots] = encode(type, [starts[slot] for slot in slots], self._texts)
+
+    def _share_out(self, kind: Any, lists: list[tuple[int, str, list[tuple[object, ...]]]]) -> None:
+        """Lists of the components, by their index and field, as parts of one array."""
+        end = self._list(kind, [row for _, _, rows in lists for row in rows]).begin or 0
+        size, components = ctypes.sizeof(kind), list(self.components)
+        for index, field, rows in lists:
+            setattr(components[index], field, (end, end := end + size * len(rows)))
 
     def _signal(self, signal: Signal) -> kernel.Signal:
         bits = encode(self._plan.slots[signal.slot].port.type, signal.values, self._texts)

@@ -17,7 +17,7 @@ from cosim.master.clock import Clock
 from cosim.master.ports import Interface, Key, Model, Port, Scalar
 
 
-@dataclass
+@dataclass(slots=True)
 class Batch:
     """Variables of one type, in consecutive slots."""
 
@@ -26,7 +26,16 @@ class Batch:
     slots: range
 
 
-@dataclass
+@dataclass(slots=True)
+class Given:
+    """Variables of one type that are set once, and so need no slots."""
+
+    type: str
+    references: list[int] = field(default_factory=list)
+    values: list[Scalar | None] = field(default_factory=list)
+
+
+@dataclass(slots=True)
 class Link:
     source: int
     target: int
@@ -58,6 +67,7 @@ class Part:
     starts: dict[int, float]  # the states to start from, by index
     indicators: int
     batches: dict[str, list[Batch]] = field(default_factory=dict)
+    given: dict[str, list[Given]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
     stops: list[NDArray[np.float64]] = field(default_factory=list)
@@ -76,6 +86,7 @@ class Plan:
     clock: Clock
     jacobi: bool
     every: int
+    whole: bool = False  # its rows are wanted at the end, and not as they come
     parts: list[Part] = field(default_factory=list)
     slots: list[Slot] = field(default_factory=list)
     places: dict[Key, range] = field(default_factory=dict)  # the slots in use during the run

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cosim.errors import InputError, suggest
 from cosim.master.contents import Component, Contents, Variable
-from cosim.master.plan import Batch, Link, Part, Plan, Signal, Slot
+from cosim.master.plan import Batch, Given, Link, Part, Plan, Signal, Slot
 from cosim.master.ports import FLOATS, Key, Scalar
 from cosim.master.signals import jumps
 from cosim.master.steps import warn_of_long_steps, warn_of_short_steps
@@ -51,6 +51,7 @@ def fill_plan(
         often = often or any(label in limits for label in variable.labels(column))
         table.want_read(variable, "outputs" if often else "extras")
     table.lay_out({wire.source.key for wire in wires})
+    table.add_given()
 
     _add_links(table, wires, accept_loops)
     _add_drives(table, system)
@@ -95,33 +96,43 @@ class _Table:
 
     def lay_out(self, sources: set[Key]) -> None:
         groups: dict[tuple[str, str, str], list[Variable]] = defaultdict(list)
-        once = [(variable, _stage(variable)) for variable, _ in self._given.values()]
-        for variable, role in [*once, *self._wanted.values()]:
-            groups[variable.component.name, role, variable.port.type].append(variable)
-        slots = self.plan.slots
+        for (component, type, _), (variable, role) in self._wanted.items():
+            groups[component, role, type].append(variable)
+        slots, places = self.plan.slots, self.plan.places
         for (component, role, type), variables in groups.items():
             first = len(slots)
             for variable in variables:
-                place, key = len(slots), variable.key
-                slots += self._slots(variable, key, role)
-                if key in self._wanted and role == self._wanted[key][1]:
-                    self.plan.places[key] = range(place, len(slots))
+                place = len(slots)
+                slots += self._slots(variable, role)
+                places[variable.key] = range(place, len(slots))
             batch = Batch(type, [v.port.reference for v in variables], range(first, len(slots)))
             batches = self.parts[component].batches
             batches.setdefault(role, []).append(batch)
             if role == "outputs" and (early := [v for v in variables if v.key in sources]):
-                run = range(first, self.plan.places[early[-1].key].stop)  # they were wanted first
+                run = range(first, places[early[-1].key].stop)  # they were wanted first
                 references = batch.references[: len(early)]
                 batches.setdefault("sources", []).append(Batch(type, references, run))
+
+    def add_given(self) -> None:
+        groups: dict[tuple[str, str, str], Given] = {}
+        for (component, type, reference), (variable, values) in self._given.items():
+            stage = _STAGES.get(variable.port.causality, "parameters")
+            if not (given := groups.get((component, stage, type))):
+                given = groups[component, stage, type] = Given(type)
+                self.parts[component].given.setdefault(stage, []).append(given)
+            given.references.append(reference)
+            given.values += values
 
     def slots(self, variable: Variable) -> range:
         places, element = self.plan.places[variable.key], variable.element
         return places if element is None else places[element : element + 1]
 
-    def _slots(self, variable: Variable, key: Key, role: str) -> list[Slot]:
-        starts = self._given[key][1] if key in self._given else _starts(variable)
+    def _slots(self, variable: Variable, role: str) -> list[Slot]:
+        given, port = self._given.get(variable.key), variable.port
         if not variable.shape:
-            return [Slot(variable.name, variable.port, role, starts[0])]
+            starts = given[1] if given else port.start or (None,)
+            return [Slot(variable.name, port, role, starts[0])]
+        starts = given[1] if given else _starts(variable)
         whole = variable.whole()
         return [
             Slot(label, whole.port, role, start)
@@ -146,10 +157,6 @@ def _part(component: Component, system: Contents) -> Part:
         {index: starts[name] for index, name in enumerate(states) if name in starts},
         len(system.elements(component, model.indicator_names)) or model.indicators,
     )
-
-
-def _stage(variable: Variable) -> str:
-    return _STAGES.get(variable.port.causality, "parameters")
 
 
 def _starts(variable: Variable) -> list[Scalar | None]:
@@ -238,7 +245,10 @@ def _add_events(
 def _add_columns(table: _Table, columns: Mapping[str, Variable], limits: Limits) -> None:
     plan = table.plan
     for column, variable in columns.items():
-        plan.columns.update(zip(variable.labels(column), table.slots(variable), strict=True))
+        if variable.shape:
+            plan.columns.update(zip(variable.labels(column), table.slots(variable), strict=True))
+        else:
+            plan.columns[column] = plan.places[variable.key].start
     for column, (low, high) in limits.items():
         if column not in plan.columns:
             hint = suggest(column, plan.columns)

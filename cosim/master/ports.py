@@ -66,6 +66,8 @@ class Port:
 
     def parse(self, value: Any) -> Scalar:
         """One value of this port's type, from a Python value or from text as typed."""
+        if type(value) is float and self.type == "Float64" and self.min <= value <= self.max:
+            return value  # most are, by the thousand
         if self.type in TEXTS:
             return _text(value) if self.type == "String" else _binary(value)
         if self.type == "Boolean":
@@ -140,8 +142,6 @@ class Model:
 
 
 def _real(value: Any, type: str) -> float:
-    if isinstance(value, float) and abs(value) < 1e38:  # most are, by the thousand
-        return float(value)
     number = math.nan
     if isinstance(value, str | float | Real) and not isinstance(value, bool):
         with suppress(ValueError, OverflowError):

@@ -20,12 +20,12 @@ MOST_TRACE_BYTES = 2**32  # in memory
 INITIALISING, RUNNING, TERMINATING = range(3)  # the stages of a run
 
 _LARGEST_CHUNK = 30 * 2**20  # bytes; beyond 32 MB, malloc takes fresh pages for each
-_TILE = 128  # rows that are turned into columns at once, which the cache must hold
+_LARGEST_WHOLE = 2**30  # bytes that are set aside before they are known to be needed
 _HEADER = 512  # room for the Status
 
 
 class Recording:
-    """The kernel's status and its table of rows, in memory that two processes may share."""
+    """The kernel's status and its table of columns, in memory that two processes may share."""
 
     def __init__(self, plan: Plan, memory: mmap.mmap | None = None) -> None:
         self._names = [part.name for part in plan.parts]
@@ -35,7 +35,8 @@ class Recording:
         if memory is None:
             buffer[:_HEADER] = 0
         self.status = Status.from_buffer(buffer.data)
-        self.table = buffer[_HEADER : self.size(plan)].view(np.int64).reshape(_capacity(plan), -1)
+        self.capacity, self._shared = _capacity(plan), memory is not None
+        self.table = buffer[_HEADER : self.size(plan)].view(np.int64).reshape(-1, self.capacity)
 
     @staticmethod
     def size(plan: Plan) -> int:
@@ -43,17 +44,16 @@ class Recording:
 
     def take(self, texts: Mapping[int, bytes]) -> Trace:
         """The rows recorded since the last call."""
-        rows = self.table[: self.status.rows]
-        turned = np.empty(rows.shape[::-1], np.int64)
-        for first in range(0, len(rows), _TILE):
-            turned[:, first : first + _TILE] = rows[first : first + _TILE].T
-        time, *columns = turned
-        signals = {
-            name: decode(port, bits, texts)
-            for (name, port), bits in zip(self._ports.items(), columns, strict=True)
-        }
+        bits = self.table[:, : self.status.rows]
+        if self._shared or not self.status.finished or 2 * self.status.rows < self.capacity:
+            bits = bits.copy()  # else the table has served, and becomes the trace
+        time, *reals = bits.view(float)
+        signals = dict(zip(self._ports, reals, strict=True))
+        for column, (name, port) in enumerate(self._ports.items(), 1):
+            if port.type != "Float64":
+                signals[name] = decode(port, bits[column], texts)
         self.status.rows = 0
-        return Trace(time.view(float), signals, self._units)
+        return Trace(time, signals, self._units)
 
     def blame(self, what: str) -> str:
         """The component at work, ``what`` it did, and when."""
@@ -69,9 +69,13 @@ def moment(status: Status) -> str:
 
 
 def _capacity(plan: Plan) -> int:
-    """Each column of a chunk costs some work in Python, so a wide chunk must not be short."""
+    """In rows: an odd number, so that the columns' cells do not compete for a place in the cache.
+
+    Each column of a chunk costs some work in Python, so a wide chunk must not be short.
+    """
     width = 8 * (1 + len(plan.columns))
-    return min(plan.rows, max(CHUNK_BYTES // width, min(1024, _LARGEST_CHUNK // width), 1)) + 1
+    room = _LARGEST_WHOLE if plan.whole else max(CHUNK_BYTES, min(1024 * width, _LARGEST_CHUNK))
+    return min(plan.rows, max(room // width, 1)) + 1 | 1
 
 
 def require_room(plan: Plan) -> None:
@@ -90,9 +94,9 @@ def gather(chunks: Generator[Trace]) -> Trace:
             for chunk in chunks:
                 received.append(chunk)  # one by one, to keep them on a failure
     except (SimulationError, KeyboardInterrupt) as error:
-        error.trace = _join(received) if received else None  # type: ignore[union-attr]
+        error.trace = join(received) if received else None  # type: ignore[union-attr]
         raise
-    return _join(received)
+    return join(received)
 
 
 def with_progress(chunks: Generator[Trace], plan: Plan) -> Generator[Trace]:
@@ -104,7 +108,7 @@ def with_progress(chunks: Generator[Trace], plan: Plan) -> Generator[Trace]:
             bar.update(len(chunk))
 
 
-def _join(chunks: list[Trace]) -> Trace:
+def join(chunks: list[Trace]) -> Trace:
     first = chunks[0]
     if len(chunks) == 1:
         return first

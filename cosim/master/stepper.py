@@ -59,7 +59,7 @@ class Stepper:
         self.texts = Texts(on_new=self._pause)
         self.layout = Layout(plan, recording, self.texts)
         self._kernel = self.layout.kernel
-        self._capacity = len(recording.table)
+        self._capacity = recording.capacity
         self._planned_texts = set(self.texts.by_number)
         self._text_slots = [i for i, slot in enumerate(plan.slots) if slot.port.type in TEXTS]
         self._messages: deque[tuple[int, str]] = deque(maxlen=3)
@@ -143,7 +143,8 @@ class Stepper:
             rate = (status.tick - tick) / max(now - before, 1e-7)
             ticks = max(1, min(8 * ticks, int(rate * _SLICE)))
             full = status.rows == self._capacity
-            if full or status.finished or status.pause or now - began > _CHUNK_TIME:
+            late = now - began > _CHUNK_TIME and not self.plan.whole
+            if full or late or status.finished or status.pause:
                 return ticks
 
     def _attach(self, component: kernel.Component, part: Part) -> None:

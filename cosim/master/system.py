@@ -80,9 +80,8 @@ class System(Contents):
         if name in self.components:
             raise InputError(f"there is already a component {name!r}")
         if isinstance(source, str | os.PathLike):
-            source = Path(source)
             model = load_fmu(source)
-            source = source.absolute()
+            source = (source if isinstance(source, Path) else Path(source)).absolute()
         else:
             model = describe_object(source)
         with naming(name):
@@ -90,6 +89,8 @@ class System(Contents):
             if tolerance is not None and not 1e-14 <= _finite("the tolerance", tolerance) < 1:
                 raise InputError(f"the tolerance must be from 1e-14 to below 1, got {tolerance}")
             chosen = _choose_interface(model, interface)
+        if "." in name:  # it may take over names that a component with a shorter one has had
+            self._scalars.clear()
         self.components[name] = Component(name, source, model, chosen, int(every), tolerance)
         try:
             for parameter, value in (parameters or {}).items():
@@ -186,6 +187,7 @@ class System(Contents):
         """
         plan = self._plan(self._stop(stop), record, every, limits)
         require_room(plan)
+        plan.whole = not progress
         return gather(_execute(plan, progress, isolated, timeout))
 
     def stream(

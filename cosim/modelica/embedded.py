@@ -54,6 +54,8 @@ def _explicit(name: str, flat: FlatModel) -> Model:
     is_set = {name: SX.sym(f"set({name})") for name in states}
     initial = _solve_start(flat, is_set, solution, defaults)
     conditions = substitute([condition for condition, _ in flat.asserts], solution)
+    # The outputs lie together, as a host reads them all at every step.
+    shown = sorted(flat.shown, key=lambda name: flat.unknowns[name].variable.causality != "output")
     return Model(
         name,
         flat.description,
@@ -61,7 +63,7 @@ def _explicit(name: str, flat: FlatModel) -> Model:
         given=[(variable, flat.value(variable.name)) for variable in flat.given],
         computed=[
             (flat.unknowns[name].variable, solution.get(name, flat.symbols[name]))
-            for name in flat.shown
+            for name in shown
             if name not in is_set
         ],
         memory=[Memory(name, flat.value(name), initial[name]) for name in held],

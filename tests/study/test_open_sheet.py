@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 
 from vllidc_fmu import load_study
-from vllidc_fmu.plant.model import draw, open_sheet, start_values
+from vllidc_fmu.plant.model import draw, open_sheet, open_values, start_values
 from vllidc_fmu.study.loading import builtin_studies
 
 
@@ -17,4 +17,4 @@ def test_it_has_the_values_of_one_drawn_for_that_start(smooth):
         values = {name: value.number for name, value in ours.values().items()}
         assert ours.outline("Plant") == drawn.outline("Plant")
         expected = {name: value.number for name, value in drawn.values().items()}
-        assert values != values | start_values(values, start) == expected
+        assert values != values | start_values(open_values(values), start) == expected

@@ -56,6 +56,15 @@ class LawSource:
         given = (v for v in self.variables.values() if v.causality != "output")
         return {v.name: from_number(v, v.start) for v in given}
 
+    @cached_property
+    def changeable(self) -> dict[str, Variable]:
+        """Its inputs and tunable parameters."""
+        return {k: v for k, v in self.variables.items() if v.tunable or v.causality == "input"}
+
+    @cached_property
+    def outputs(self) -> list[str]:
+        return [name for name, v in self.variables.items() if v.causality == "output"]
+
 
 @dataclass(frozen=True)
 class Ours(LawSource):

@@ -12,6 +12,7 @@ from vllidc_fmu.netlist.text import Netlist, Part, Point, Value
 Modifiers = dict[str, Value | bool | str]
 
 _ROW = 90
+_NOWHERE = [(0, 0), (0, 0)]
 _ELECTRIC, _REAL, _BOOLEAN = "{0,0,255}", "{0,0,127}", "{255,0,255}"
 
 
@@ -33,6 +34,7 @@ class Sheet:
         self.netlist, self.smooth = Netlist(), smooth
         self.signals: dict[str, str] = {}
         self.held: list[str] = []  # stores' states, which a steady state leaves as they are
+        self.has_diagram = True  # else its wires take no way
         self.name = ""  # of the element that is drawing
         self._start, self._T_s, self._pwm_delay = start, T_s, pwm_delay
         self._y = self._bottom = self._lanes = 0
@@ -127,7 +129,8 @@ class Sheet:
         self.connect(pin, f"{self.ids[bus]}.p", [(x, 0), (0, 0), (0, up), (20, up)])
 
     def connect(self, a: str, b: str, way: list[Point], colour: str = _ELECTRIC) -> None:
-        self.netlist.connections.append((a, b, [(x, self._y + y) for x, y in way], colour))
+        way = [(x, self._y + y) for x, y in way] if self.has_diagram else _NOWHERE
+        self.netlist.connections.append((a, b, way, colour))
 
     def input(self, key: str, unit: str, start: float, target: str, at: Point, to: Point) -> None:
         name = self.signals[f"{self.name}.{key}"] = self._named(key)

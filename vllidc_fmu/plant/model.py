@@ -1,10 +1,10 @@
 """A study's plant, as Modelica text and as an FMU."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from html import escape
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from cosim.cache import cached
 from cosim.collector import without_collection
@@ -32,6 +32,7 @@ def draw(study: Study, start: Start, smooth: bool = False) -> Sheet:
     """Each bus with what is on it, and then what joins two buses."""
     controls, elements = study.controls, study.elements
     sheet = Sheet(elements, start, controls.T_s, study.pwm_delay, smooth)
+    sheet.has_diagram = not isinstance(start, _OpenStart)
     rows = {bus: k for k, bus in enumerate(study.buses)}
 
     def place(name: str) -> int:
@@ -58,16 +59,18 @@ class _OpenStart(dict[str, float]):
         return value
 
 
-_sheets: WeakKeyDictionary[Controls, dict[bool, Sheet]] = WeakKeyDictionary()
-
-
 def open_sheet(study: Study, smooth: bool = False) -> Sheet:
-    """The sheet for any start. It is drawn once for each study, and must not be changed."""
-    drawn = _sheets.setdefault(study.controls, {})
-    smooth = smooth and _is_rough(study)
+    """The sheet for any start, with no diagram. It is shared, and must not be changed."""
+    drawn = _sheets(study.controls)
     if smooth not in drawn:
-        drawn[smooth] = draw(study, _OpenStart(), smooth)
+        same = smooth and not _is_rough(study)
+        drawn[smooth] = open_sheet(study) if same else draw(study, _OpenStart(), smooth)
     return drawn[smooth]
+
+
+@lru_cache(maxsize=2)
+def _sheets(_of: Controls) -> dict[bool, Sheet]:
+    return {}
 
 
 def _is_rough(study: Study) -> bool:
@@ -77,9 +80,13 @@ def _is_rough(study: Study) -> bool:
     return sensed or bool(switched(study, study.controls))
 
 
-def start_values(values: Mapping[str, Any], start: Start) -> dict[str, float]:
-    """What becomes of the open ones among a sheet's values."""
-    return {n: start.get(v.signal, float(v)) for n, v in values.items() if isinstance(v, _Open)}
+def open_values(values: Mapping[str, Any]) -> dict[str, _Open]:
+    """Those of a sheet's values that depend on the start."""
+    return {name: value for name, value in values.items() if isinstance(value, _Open)}
+
+
+def start_values(opened: Mapping[str, _Open], start: Start) -> dict[str, float]:
+    return {name: start.get(value.signal, float(value)) for name, value in opened.items()}
 
 
 def _draw_sensors(study: Study, sheet: Sheet, name: str) -> None:
@@ -133,7 +140,7 @@ def build_plant(
     if start is None:
         return build("Plant", _sources(netlist.outline("Plant")), compiler)
     values = {name: value.number for name, value in netlist.values().items()}
-    values |= start_values(values, start)
+    values |= start_values(open_values(values), start)
     outline = Outline(_sources(netlist.outline("Plant", study.title)), values)
     sources = _sources(model_text(study, "Plant", start))
     return build("Plant", sources, compiler, portable=True, platforms=platforms, outline=outline)

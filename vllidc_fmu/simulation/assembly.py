@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -11,7 +13,8 @@ from cosim.dynamics.ticks import Reals
 from cosim.errors import InputError, naming, suggest
 from cosim.export.law import Input, Law
 from cosim.master.system import System
-from vllidc_fmu.plant.model import Start, draw, open_sheet, start_values
+from vllidc_fmu.plant.model import Start, draw, open_sheet, open_values, start_values
+from vllidc_fmu.schema.table import Setting
 from vllidc_fmu.simulation.fmus import STAND_IN, Fmus
 from vllidc_fmu.simulation.own_plant import fit
 from vllidc_fmu.study.scenario import Scenario, value_at
@@ -24,7 +27,8 @@ class Assembly:
 
     For ``analysis``, our law stands in for black boxes. For ``export``, the components are those
     that other masters can run. An analysis and a ``measurement`` have the smooth plant. The system
-    takes ``oversample`` steps for each of the study's.
+    takes ``oversample`` steps for each of the study's. If ``like`` is wired the same, that is
+    copied.
     """
 
     @without_collection()
@@ -35,25 +39,42 @@ class Assembly:
         start: Start,
         purpose: Literal["run", "analysis", "measurement", "export"] = "run",
         oversample: int = 1,
+        like: "Assembly | None" = None,
     ) -> None:
-        controls, smooth = study.controls, purpose in ("analysis", "measurement")
-        self.system, self.plant = System(controls.step / oversample), controls.unused("plant")
-        self.oversample = oversample
-        self.stages: dict[str, Stage] = {}
-        self._study, self._owned = study, dict[str, list[str]]()
+        smooth = purpose in ("analysis", "measurement")
+        self.sheet = draw(study, start) if purpose == "export" else open_sheet(study, smooth)
+        self._study, self.oversample = study, oversample
+        self._recipe = self.sheet, fmus, oversample, fmus.smooth if smooth else fmus.plant
         with naming(study.origin):
-            for name, stage in controls.stages.items():
-                self._add_stage(name, stage, fmus, purpose)
-            interface = "co-simulation" if purpose == "export" else None
-            self.system.add(self.plant, fmus.smooth if smooth else fmus.plant, interface=interface)
-            self.sheet = draw(study, start) if purpose == "export" else open_sheet(study, smooth)
-            self.fitting = fit(study, self.sheet, self.system.components[self.plant].model.ports)
-            self.fitting.values |= start_values(self.fitting.values, start)
-            with naming("plant"):
-                for name, value in self.fitting.values.items():
-                    self.system.set(f"{self.plant}.{name}", value)
-            self.signals = self._signals()
-            self._connect()
+            if like and like._recipe == self._recipe and not fmus.boxes:
+                vars(self).update(vars(like))
+            else:
+                self._wire(fmus, self._recipe[-1], purpose)
+            self.system, opened = self._wired._copy(), start_values(self._open, start)
+            self.fitting = replace(self.fitting, values=self.fitting.values | opened)
+            self._set_plant(opened)
+
+    def _wire(self, fmus: Fmus, plant: Path, purpose: str) -> None:
+        """All that does not depend on the start."""
+        controls = self._study.controls
+        self.system = self._wired = System(controls.step / self.oversample)
+        self.plant = controls.unused("plant")
+        self.stages: dict[str, Stage] = {}
+        self._owned: dict[str, list[str]] = {}
+        for name, stage in controls.stages.items():
+            self._add_stage(name, stage, fmus, purpose)
+        interface = "co-simulation" if purpose == "export" else None
+        self.system.add(self.plant, plant, interface=interface)
+        self.fitting = fit(self._study, self.sheet, self.system.components[self.plant].model.ports)
+        self._open = open_values(self.fitting.values)
+        self._set_plant({k: v for k, v in self.fitting.values.items() if k not in self._open})
+        self.signals = self._signals()
+        self._connect()
+
+    def _set_plant(self, values: Mapping[str, Setting]) -> None:
+        with naming("plant"):
+            for name, value in values.items():
+                self.system.set(f"{self.plant}.{name}", value)
 
     @property
     def record(self) -> dict[str, str]:

@@ -156,8 +156,8 @@ class _ClosedLoop:
             folder = load_fmu(self._fmus.laws[component]).folder
             assert folder
             names = load_ticks(folder).names
-            for slot, value in self._start.rest.memory[component].tolist():
-                if value and (variable := block.memory.get(names[int(slot)])):
+            for slot, value in self._start.rest.memory[component].items():
+                if value and (variable := block.memory.get(names[slot])):
                     modifiers.append(f"{variable.name}={block.literal(variable, value)}")
         if (every := round(vars(law)["T_s"] / step)) > 1:  # two clocks would part by rounding
             modifiers.append(

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Generator, Mapping
 from contextlib import closing
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from cosim.errors import SimulationError
+from cosim.master.system import System
 from cosim.traces.trace import Trace
 from vllidc_fmu.simulation.assembly import Assembly
 from vllidc_fmu.study.study import Study
@@ -24,8 +27,11 @@ def cosimulate(
     lead: float = 0.0,
     record: Mapping[str, str] | None = None,
     progress: bool = False,
+    room: int = 0,
 ) -> Generator[Trace]:
     """The trace, a row per step, from ``lead`` s on. A failure is raised after the last good rows.
+
+    It comes in one chunk if there is ``room`` for so many values.
 
     A controller shows the outputs for time t only after its step from t. So the run takes one
     step more, and their columns move up a row to stand beside the inputs that they came from.
@@ -33,8 +39,10 @@ def cosimulate(
     known, record = study.controls.signals, record or assembly.record
     step = study.controls.step / assembly.oversample
     units = {name: known[name].unit for name in record}
-    chunks = assembly.system.stream(
-        (periods(study, lead + stop) * assembly.oversample + 1) * step,
+    steps, system = periods(study, lead + stop) * assembly.oversample + 1, assembly.system
+    run = partial(_at_once, system) if steps * len(record) <= room else system.stream
+    chunks = run(
+        steps * step,
         record=record,
         limits={n: span for n, span in _divergence_limits(study).items() if n in record},
         isolated=_is_foreign(study, assembly),
@@ -58,6 +66,16 @@ def cosimulate(
     except SimulationError as error:
         if lead:
             error.args = (f"{error} (that time includes {lead:g} s of settling before the start)",)
+        raise
+
+
+def _at_once(system: System, stop: float, **options: Any) -> Generator[Trace]:
+    try:
+        yield system.run(stop, **options)
+    except SimulationError as error:
+        trace, error.trace = error.trace, None
+        if trace is not None:
+            yield trace
         raise
 
 

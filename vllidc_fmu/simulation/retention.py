@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
+from cosim.master.recording import join
 from cosim.traces.trace import Trace
-
-_WIDE = 256  # columns
 
 
 class Retention:
@@ -19,34 +18,15 @@ class Retention:
     def __init__(self, rows: int, columns: int, budget: int) -> None:
         self.stretch = 1 if rows * columns <= budget else math.ceil(2 * rows * columns / budget)
         self._parts: list[Trace] = []
-        # A wide trace goes straight to its place, so that each chunk's memory serves the next.
-        self._room = rows if self.stretch == 1 and columns >= _WIDE else 0
-        self._placed: dict[str, np.ndarray] = {}
-        self._rows = 0
 
     def __bool__(self) -> bool:
         return bool(self._parts)
 
     def add(self, chunk: Trace) -> None:
-        if not self._room:
-            self._parts.append(chunk if self.stretch == 1 else envelope(chunk, self.stretch))
-            return
-        columns = {"time": chunk.time, **chunk.signals}
-        if not self._parts:
-            self._placed = {name: np.empty(self._room, c.dtype) for name, c in columns.items()}
-        rows = slice(self._rows, self._rows + len(chunk))
-        for name, values in columns.items():
-            self._placed[name][rows] = values
-        self._rows, self._parts = rows.stop, [Trace(np.empty(0), {}, chunk.units)]
+        self._parts.append(chunk if self.stretch == 1 else envelope(chunk, self.stretch))
 
     def trace(self) -> Trace:
-        first = self._parts[0]
-        if self._room:
-            columns = {name: values[: self._rows] for name, values in self._placed.items()}
-        else:
-            names = "time", *first.names
-            columns = {n: np.concatenate([part[n] for part in self._parts]) for n in names}
-        return Trace(columns.pop("time"), columns, first.units)
+        return join(self._parts)
 
 
 def envelope(trace: Trace, stretch: int) -> Trace:

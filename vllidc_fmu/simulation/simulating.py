@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.collector import without_collection
 from cosim.errors import InputError, SimulationError
 from cosim.traces.trace import Trace
 from cosim.traces.writer import trace_writer
@@ -48,6 +49,21 @@ def simulate(
     Unless it is wanted ``whole``, the result holds only the envelope of a long trace. That has
     ``oversample`` rows per step, while the metrics see only the samples.
     """
+    tidy = whole and not (trace_file or fmus.boxes)  # short, and with no Python of the user's
+    with without_collection() if tidy else nullcontext():
+        return _simulate(study, fmus, stop, trace_file, every, whole, progress, oversample)
+
+
+def _simulate(
+    study: Study,
+    fmus: Fmus,
+    stop: float,
+    trace_file: Path | None,
+    every: int,
+    whole: bool,
+    progress: bool,
+    oversample: int,
+) -> Result:
     start, steps, fine = (
         study_start(study, fmus),
         periods(study, stop),
@@ -72,9 +88,11 @@ def simulate(
     to_file, failure = _Thinning(every, last=rows - 1), None
     on_samples = {i: r.watcher() for i, r in _watching(study).items() if not r.ripple}
     on_ripple = {i: r.watcher() for i, r in _watching(study).items() if r.ripple}
+    room = 0 if trace_file or fine > oversample else budget
+    chunks = cosimulate(study, assembly, stop, lead=start.lead, progress=progress, room=room)
     try:
         with trace_writer(trace_file) if trace_file else nullcontext(None) as write:
-            for chunk in cosimulate(study, assembly, stop, lead=start.lead, progress=progress):
+            for chunk in chunks:
                 if len(shown := at_own_carriers(to_samples(chunk))):
                     watched = {index: watch(shown) for index, watch in on_samples.items()}
                     kept.samples.add(Trace(shown.time, {**shown.signals, **watched}, shown.units))

@@ -43,6 +43,7 @@ class Start:
     lead: float = 0.0
     timed: bool = False
     notes: list[str] = field(default_factory=list)
+    found_on: Assembly | None = field(default=None, repr=False)
 
     def assemble(
         self,
@@ -52,7 +53,7 @@ class Start:
         purpose: Literal["run", "measurement"] = "measurement",
         oversample: int = 1,
     ) -> Assembly:
-        assembly = Assembly(study, fmus, self.signals, purpose, oversample)
+        assembly = Assembly(study, fmus, self.signals, purpose, oversample, like=self.found_on)
         if self.rest:
             self.rest.start(assembly.system, assembly.stages.keys() - fmus.boxes.keys())
         assembly.follow(scenario, self.lead)
@@ -132,7 +133,8 @@ def _derive(study: Study, fmus: Fmus, scenario: Scenario) -> Start:
     notes = [f"the steady start leaves these stores as they are: {', '.join(held)}"] * bool(held)
     timed = bool(study.plant and fmus.boxes) and _is_timed(point.assembly, point.rest)
     timed |= bool(point.assembly.sheet.held)  # settling would drain the stores
-    return Start(point.values, point.rest, timed=timed, notes=notes)
+    found_on = None if study.plant else point.assembly  # which would have to leave a child process
+    return Start(point.values, point.rest, timed=timed, notes=notes, found_on=found_on)
 
 
 def _is_timed(assembly: Assembly, rest: Rest) -> bool:

@@ -22,9 +22,11 @@ _FAR = 5.0  # a factor from the paper's tuning rules
 def advice(study: Description, controls: Controls) -> list[str]:
     """A sentence each. What holds for several converters is said once."""
     found = defaultdict[tuple[str, str], list[tuple[str, str]]](list)
-    shares = _shares(study, controls)
+    shares, changed = _shares(study, controls), {change.target for change in controls.changes}
     for name in study.converters:
         for key, why in _misfits(study, controls, name, shares.get(name, 0.0)):
+            if f"{name}.{key}" in changed:
+                continue
             default = controls.value(name, key) or BUILT_IN_LAW.defaults[key]
             unit = BUILT_IN_LAW.variables[key].unit
             found[key, f"{default:.4g} {unit}"].append((name, why))
@@ -72,8 +74,9 @@ def _few(names: list[str]) -> str:
 def _without_effect(study: Description, controls: Controls) -> Iterator[str]:
     taken = defaultdict[tuple[str, ...], set[str]](lambda: {"V_set", "T_s"})  # the study's too
     for name, source in study.sources.items():
-        for keys, _ in tables_of(study, name):
-            taken[keys].update(table_keys(source, name, controls.chains[name]))
+        for keys, table in tables_of(study, name):
+            if not taken[keys].issuperset(table):
+                taken[keys].update(table_keys(source, name, controls.chains[name]))
     for name in study.sources:
         for keys, table in tables_of(study, name):
             if unused := [key for key in table if key not in taken[keys]]:
@@ -90,17 +93,11 @@ def _without_effect(study: Description, controls: Controls) -> Iterator[str]:
 def _misfits(
     study: Description, controls: Controls, name: str, load: float
 ) -> Iterator[tuple[str, str]]:
-    given = chosen(study, name)
-    given |= {
-        c.target.partition(".")[2]: c.value
-        for c in controls.changes
-        if c.target.startswith(f"{name}.")
-    }
     for key, why in _doubts(study, controls, name, load):
         # A user's law has defaults of its own, which were chosen for it.
         law = controls.chains[name][0]
         own = law.law.files() and law.value(key) not in (None, BUILT_IN_LAW.defaults[key])
-        if key not in given and not own:
+        if key not in chosen(study, name) and not own:
             yield key, why
 
 

@@ -57,6 +57,7 @@ class Controls:
 
     def __init__(self, study: Description) -> None:
         self._study, self._firsts = study, dict[str, Mapping[str, Any]]()
+        self._periods: dict[str, float] = {}
         self.chains = {name: [supervisor_stage(study, name)] for name in study.supervisors}
         site = Site(float(BUILT_IN_LAW.defaults["V_set"]), float(BUILT_IN_LAW.defaults["T_s"]))
         self.chains |= {name: converter_stages(study, name, site) for name in study.sources}
@@ -102,10 +103,17 @@ class Controls:
 
     def value(self, owner: str, key: str) -> Any:
         """What the first of the owner's laws that has this variable starts with; else None."""
-        values = (stage.value(key) for stage in self.chains.get(owner, ()))
-        return next((value for value in values if value is not None), None)
+        for stage in self.chains.get(owner, ()):
+            if (value := stage.value(key)) is not None:
+                return value
+        return None
 
     def period(self, owner: str) -> float:
+        if owner not in self._periods:
+            self._periods[owner] = self._period(owner)
+        return self._periods[owner]
+
+    def _period(self, owner: str) -> float:
         """An FMU in the place of all sources' laws leaves the study's timing as it is."""
         study, stage = self._study, self.chains[owner][0]
         table = chosen(study, owner) if owner in study.elements else {}
@@ -202,9 +210,7 @@ class Controls:
         """What events and supervisors can set, with the values that a run starts from."""
         element, known = self._study.elements.get(owner), {}
         for stage in reversed(self.chains.get(owner, ())):
-            for key, v in stage.law.variables.items():
-                if (v.tunable or v.causality == "input") and key not in stage.reads:
-                    known[key] = v
+            known |= {k: v for k, v in stage.law.changeable.items() if k not in stage.reads}
         for variable in element.inputs() if element else ():
             known.pop(element.law_keys.get(variable.name, "") if element else "", None)
             known[variable.name] = variable
@@ -227,7 +233,6 @@ class Controls:
         study, (owner, _, key) = self._study, target.partition(".")
         key = key.removeprefix("controller.")
         key = study.elements[owner].aliases.get(key, key) if owner in study.elements else key
-        owners = dict.fromkeys([*study.elements, *study.supervisors])
         named = list(study.sources) if owner == "controller" else [owner]
         found: dict[str, Variable | None] = {
             f"{name}.{key}": known[key] for name in named if key in (known := self.changeable(name))
@@ -236,6 +241,7 @@ class Controls:
             return found
         if study.plant and target in study.plant.signals:
             return {target: None}
+        owners = dict.fromkeys([*study.elements, *study.supervisors])
         if owner in study.cables:
             raise InputError(f"{who} cannot set {key!r} of {owner}; {suggest(key, ['closed'])}")
         if named[0] not in owners:

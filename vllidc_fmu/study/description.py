@@ -141,7 +141,7 @@ class Description(Table):
             found[name].expect(keys)
         return found
 
-    @property
+    @cached_property
     def converters(self) -> dict[str, Element]:
         """Everything that has a controller: the sources, then the load bucks."""
         return {name: element for name, element in self.elements.items() if element.law}

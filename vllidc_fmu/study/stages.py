@@ -40,12 +40,11 @@ class Stage:
 
     def can_set(self, key: str) -> bool:
         """Whether it has a variable of this name that an event or another law can set."""
-        v = self.law.variables.get(key)
-        return bool(v and (v.tunable or v.causality == "input") and key not in self.reads)
+        return key in self.law.changeable and key not in self.reads
 
     @property
     def outputs(self) -> list[str]:
-        return [name for name, v in self.law.variables.items() if v.causality == "output"]
+        return self.law.outputs
 
     def stand_in(self) -> "Stage":
         """Our law with this one's values: the best guess at the droop curve of a black box."""

@@ -25,13 +25,14 @@ typedef struct {
 typedef struct {
     double *value;
     size_t member, reference;
+    double *cell; /* the variable's, once the bank has been opened */
 } Tie;
 
 /* banks.py mirrors this, and owns the memory. */
 typedef struct {
     Instance **members;
     Block *blocks;
-    const Tie *inputs, *outputs;
+    Tie *inputs, *outputs;
     size_t n_members, n_inputs, n_outputs;
     bool open;   /* the blocks, and not the instances, hold the present values */
     double time; /* of those */
@@ -53,6 +54,10 @@ static bool open_bank(Bank *bank, double h) {
     for (size_t m = 0; m < bank->n_members || m % LANES; m++) {
         const State *now = &bank->members[m < bank->n_members ? m : bank->n_members - 1]->now;
         for (size_t slot = 0; slot < N_VALUES; slot++) *cell(bank, m, slot) = now->v[slot];
+    }
+    for (size_t k = 0; k < bank->n_inputs + bank->n_outputs; k++) {
+        Tie *tie = k < bank->n_inputs ? &bank->inputs[k] : &bank->outputs[k - bank->n_inputs];
+        tie->cell = cell(bank, tie->member, tie->reference);
     }
     bank->time = bank->members[0]->now.v[vr_time];
     return bank->open = true;
@@ -89,20 +94,20 @@ __attribute__((flatten)) static void try_tick(Block *block, double t, double t_e
 /* A step of h from t to t_end. If false, no member has taken it. */
 EXPORT bool bank_step(Bank *bank, double t, double h, double t_end) {
     if (!bank->open && !open_bank(bank, h)) return false;
-    const size_t n = bank->n_members;
+    Block *const blocks = bank->blocks, *const end = blocks + (bank->n_members + LANES - 1) / LANES;
     bool good = true;
-    for (const Tie *tie = bank->inputs; tie < bank->inputs + bank->n_inputs; tie++) {
+    for (const Tie *tie = bank->inputs, *last = tie + bank->n_inputs; tie < last; tie++) {
         const Variable *input = &variables[tie->reference];
-        good &= *tie->value >= input->min && *tie->value <= input->max;
-        *cell(bank, tie->member, tie->reference) = *tie->value;
+        const double value = *tie->cell = *tie->value;
+        if (!(value >= input->min && value <= input->max)) good = false;
     }
-    for (size_t m = 0; m < n; m += LANES) try_tick(&bank->blocks[m / LANES], t, t_end);
-    for (size_t m = 0; m < n; m++) good &= bank->blocks[m / LANES].faults[m % LANES] == 0;
+    for (Block *block = blocks; block < end; block++) try_tick(block, t, t_end);
+    for (size_t m = 0; m < bank->n_members; m++) good &= blocks[m / LANES].faults[m % LANES] == 0;
     if (!good) return false;
-    for (Block *block = bank->blocks; block < bank->blocks + (n + LANES - 1) / LANES; block++)
+    for (Block *block = blocks; block < end; block++)
         memcpy(block->v[FIRST_COMPUTED], block->written, sizeof block->written);
-    for (const Tie *tie = bank->outputs; tie < bank->outputs + bank->n_outputs; tie++)
-        *tie->value = *cell(bank, tie->member, tie->reference);
+    for (const Tie *tie = bank->outputs, *last = tie + bank->n_outputs; tie < last; tie++)
+        *tie->value = *tie->cell;
     bank->time = t_end;
     return true;
 }

@@ -11,6 +11,8 @@
 #include <dlfcn.h>
 #endif
 
+#define PREFETCH(address) __builtin_prefetch(address, 1, 2)
+
 /* Failures */
 
 bool fail(Component *c, const char *format, ...) {
@@ -211,9 +213,14 @@ static inline bool step_all(Kernel *k, double h) {
 }
 
 static inline void record(Kernel *k) {
-    Value *cell = k->table + (size_t)k->status->rows * (1 + COUNT(k->columns));
+    const int64_t capacity = k->capacity;
+    const Value *const *column = k->columns.begin, *const *end = k->columns.end;
+    Value *cell = k->table + k->status->rows;
     cell->real = k->status->time;
-    EACH(const Value *const, column, k->columns) *++cell = **column;
+    while (column != end) {
+        *(cell += capacity) = **column++;
+        PREFETCH(cell + 8); /* the processor cannot follow so many columns by itself */
+    }
     k->status->rows++;
     k->record_wait = k->record_every;
 }

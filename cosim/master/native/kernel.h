@@ -152,7 +152,7 @@ struct Kernel {
     int64_t ticks, whole_ticks; /* they differ if the last step is a short one */
 
     LIST(const Value *const) columns;
-    Value *table; /* row by row, time first */
+    Value *table; /* column by column, time first, each with room for `capacity` rows */
     int64_t capacity, record_every, record_wait;
 
     void (*log)(int64_t component, int status, const char *message);
