@@ -24,13 +24,19 @@ def digest(ingredients: Iterable[Ingredient]) -> str:
     """Hash texts, and the contents of files and folders wherever they lie."""
     total = hashlib.sha256()
     for item in ingredients:
-        if isinstance(item, Path) and item.is_dir():
-            entries = sorted(p for p in item.iterdir() if p.name != "__pycache__")
-            item = digest(part for entry in entries for part in (entry.name, entry))
-        elif isinstance(item, Path):
-            item = item.read_bytes()
-        total.update(hashlib.sha256(item.encode() if isinstance(item, str) else item).digest())
+        data = _contents(str(item), item.is_dir()) if isinstance(item, Path) else item
+        total.update(hashlib.sha256(data.encode() if isinstance(data, str) else data).digest())
     return total.hexdigest()[:24]
+
+
+def _contents(path: str, is_folder: bool) -> str | bytes:
+    """Without pathlib, which would take longer than the reading and hashing that each run does."""
+    if not is_folder:
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+            return file.read()
+    with os.scandir(path) as found:
+        entries = sorted((e.name, e.path, e.is_dir()) for e in found if e.name != "__pycache__")
+    return digest(part for name, at, folder in entries for part in (name, _contents(at, folder)))
 
 
 @cache

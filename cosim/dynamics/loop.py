@@ -78,13 +78,16 @@ class Loop:
             wire = make_wire(connection, find(connection.source), find(connection.target))
             into[wire.target.component.name].append(wire)
             out_of[wire.source.component.name][wire.source.port.name] = None
-        values: dict[str, dict[str, object]] = {name: {} for name in system.components}
+        values: dict[str, dict[str, object]] = {
+            name: dict(system._presets.get(name, ())) for name in system.components
+        }
         for name, value in system.values.items():
             variable = find(name)
             values[variable.component.name][variable.port.name] = value
 
         def first(name: str) -> Any:
-            return system.values.get(name, (*find(name).port.start, 0.0)[0])
+            port = find(name).port
+            return values[plant.name].get(port.name, (*port.start, 0.0)[0])
 
         outputs = [*out_of[plant.name] | {find(name).port.name: None for name in watched}]
         wired = [wire.target.name for wire in into[plant.name]]
@@ -131,11 +134,11 @@ class Loop:
         )
         horizon = _HORIZON * max(periods, default=self.step)
         inputs = [find(name).port for name in self.inputs]
+        self.first_inputs = np.array([first(name) for name in self.inputs], float)
         given = values[plant.name]
         for wire in into[plant.name]:
             given.pop(wire.target.port.name, None)
         self.plant = Plant(plant, given, [port.name for port in inputs], outputs, time, horizon)
-        self.first_inputs = np.array([first(name) for name in self.inputs], float)
         self.x = np.zeros(len(self.plant.states))
 
     def close(self) -> None:

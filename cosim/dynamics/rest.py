@@ -15,6 +15,7 @@ from cosim.dynamics.loop import Group, Loop
 from cosim.dynamics.sparse import Sparse
 from cosim.dynamics.ticks import RESUME, Reals, memory_name, sizes
 from cosim.errors import InputError
+from cosim.master.ports import Scalar
 from cosim.master.system import System
 
 _SLOW_PLANT, _SLOW_LAW = 1.0, 0.01  # 1/s; a state that cannot move faster is a store, and is held
@@ -53,8 +54,8 @@ class Rest:
         for name, value in self.values.items():
             system.set(name, value)
         for law in self.memory.keys() & set(laws):
-            system.values |= {f"{law}.{memory_name(k)}": v for k, v in self.memory[law].items()}
-            system.values[f"{law}.{RESUME}"] = True
+            memory: dict[str, Scalar] = {memory_name(k): v for k, v in self.memory[law].items()}
+            system._presets[law] = system._presets.get(law, {}) | memory | {RESUME: True}
 
 
 class Search:

@@ -70,7 +70,7 @@ def _library(sources: Path) -> Path:
     from cosim.cache import cached
     from cosim.native.compiler import LIBRARY_SUFFIX, build_library, compiler_identity
 
-    source, flags = _RUNTIME / "bank.c", ["-std=c99", *kernel.machine_flags()]
+    source, flags = _RUNTIME / "bank.c", ["-std=c99", *kernel.machine_flags(widest=True)]
     return cached(
         f"bank{LIBRARY_SUFFIX}",
         [compiler_identity(), *flags, source, sources / "model.h", sources / "instance.h"],

@@ -133,6 +133,9 @@ class Contents:
     states: dict[str, dict[str, float]] = field(default_factory=dict, init=False)  # by component
     events: list[Event] = field(default_factory=list, init=False)
     drives: dict[str, Drive] = field(default_factory=dict, init=False)
+    # Thousands of values that nobody looks up singly: by component and its own names for its
+    # scalars. Runs and analyses apply them before `values`, but exports do not see them.
+    _presets: dict[str, dict[str, Scalar]] = field(default_factory=dict, init=False, repr=False)
     _scalars: dict[str, Variable] = field(  # those that have been found
         default_factory=dict, init=False, repr=False, compare=False
     )

@@ -22,6 +22,8 @@ from typing import Any
 
 import numpy as np
 
+TILE = 16
+
 _FLAGS = ("-O3", "-fvisibility=hidden")
 
 
@@ -126,8 +128,8 @@ class Kernel(Structure):
         *_each(c_double, "origin numerator denominator stop"),
         *_each(c_int64, "ticks whole_ticks"),
         ("columns", List),
-        ("table", c_void_p),
-        *_each(c_int64, "capacity record_every record_wait"),
+        *_each(c_void_p, "table tile"),
+        *_each(c_int64, "capacity waiting record_every record_wait"),
         ("log", Log),
         ("keep_text", KeepText),
         ("find_text", FindText),
@@ -139,6 +141,7 @@ _ARGUMENTS: dict[str, list[Any]] = {
     "kernel_sweep": [POINTER(Kernel), c_bool],
     "kernel_start": [POINTER(Kernel)],
     "kernel_run": [POINTER(Kernel), c_int64],
+    "kernel_turn": [POINTER(Kernel)],
     "kernel_read": [POINTER(Component), POINTER(Batch)],
     "kernel_write": [POINTER(Component), POINTER(Batch)],
     "kernel_close": [POINTER(Kernel), c_bool],
@@ -147,10 +150,15 @@ _ARGUMENTS: dict[str, list[Any]] = {
 
 
 @cache
-def machine_flags() -> tuple[str, ...]:
-    """For a library that never leaves this machine. Wider instructions give the same bits."""
+def machine_flags(widest: bool = False) -> tuple[str, ...]:
+    """For a library that never leaves this machine. Wider instructions give the same bits.
+
+    The ``widest`` pay only for code that uses them throughout.
+    """
     extensions = np.show_config("dicts").get("SIMD Extensions", {})
     known = {*extensions.get("baseline", ()), *extensions.get("found", ())}
+    if widest and known & {"AVX512_SKX", "X86_V4"}:
+        return (*_FLAGS, "-mavx512f", "-mavx512dq", "-mavx512vl")
     return (*_FLAGS, "-mavx2") if known & {"AVX2", "X86_V3"} else _FLAGS
 
 

@@ -19,6 +19,7 @@ from cosim.master.ports import FLOATS, TYPES, Model, Scalar
 from cosim.master.recording import Recording
 from cosim.master.values import Texts, encode
 
+_WIDE = 64  # columns
 _NO_STOP = ctypes.c_double(math.inf)
 
 
@@ -41,6 +42,7 @@ class Layout:
             for component, part in zip(self.components, plan.parts, strict=True)
             if part.signals or "extras" in part.batches
         ]
+        tiled = plan.whole and len(plan.columns) > _WIDE
         self.kernel = kernel.Kernel(
             status=ctypes.addressof(recording.status),
             components=self._span(self.components),
@@ -51,6 +53,7 @@ class Layout:
             **vars(clock),
             columns=self._list(ctypes.c_void_p, [self.slot(s) for s in plan.columns.values()]),
             table=recording.table.ctypes.data,
+            tile=self.array(np.empty((kernel.TILE, len(recording.table)))) if tiled else None,
             capacity=recording.capacity,
             record_every=plan.every,
         )

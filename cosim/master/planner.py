@@ -6,6 +6,7 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from cosim.errors import InputError, suggest
 from cosim.master.contents import Component, Contents, Variable
 from cosim.master.plan import Batch, Given, Link, Part, Plan, Signal, Slot
-from cosim.master.ports import FLOATS, Key, Scalar
+from cosim.master.ports import FLOATS, Key, Model, Port, Scalar
 from cosim.master.signals import jumps
 from cosim.master.steps import warn_of_long_steps, warn_of_short_steps
 from cosim.master.wiring import Wire, cut_loops, find_loop, make_wire, name_loop
@@ -66,7 +67,7 @@ class _Table:
     """Gives slots to the variables, so that each batch has a run of them."""
 
     def __init__(self, plan: Plan, system: Contents) -> None:
-        self.plan = plan
+        self.plan, self._presets = plan, system._presets
         self.parts = {name: _part(c, system) for name, c in system.components.items()}
         plan.parts += self.parts.values()
         self._wanted: dict[Key, tuple[Variable, str]] = {}
@@ -114,9 +115,14 @@ class _Table:
                 batches.setdefault("sources", []).append(Batch(type, references, run))
 
     def add_given(self) -> None:
+        for component, values in self._presets.items():
+            part = self.parts[component]
+            for stage, type, names, references in _sorted_out(part.model, tuple(values)):
+                batch = Given(type, references, [values[name] for name in names])
+                part.given.setdefault(stage, []).append(batch)
         groups: dict[tuple[str, str, str], Given] = {}
         for (component, type, reference), (variable, values) in self._given.items():
-            stage = _STAGES.get(variable.port.causality, "parameters")
+            stage = _stage(variable.port)
             if not (given := groups.get((component, stage, type))):
                 given = groups[component, stage, type] = Given(type)
                 self.parts[component].given.setdefault(stage, []).append(given)
@@ -130,8 +136,10 @@ class _Table:
     def _slots(self, variable: Variable, role: str) -> list[Slot]:
         given, port = self._given.get(variable.key), variable.port
         if not variable.shape:
-            starts = given[1] if given else port.start or (None,)
-            return [Slot(variable.name, port, role, starts[0])]
+            start = given[1][0] if given else port.start[0] if port.start else None
+            if not given and port.settable:
+                start = self._presets.get(variable.key[0], {}).get(port.name, start)
+            return [Slot(variable.name, port, role, start)]
         starts = given[1] if given else _starts(variable)
         whole = variable.whole()
         return [
@@ -157,6 +165,19 @@ def _part(component: Component, system: Contents) -> Part:
         {index: starts[name] for index, name in enumerate(states) if name in starts},
         len(system.elements(component, model.indicator_names)) or model.indicators,
     )
+
+
+def _stage(port: Port) -> str:
+    return _STAGES.get(port.causality, "parameters")
+
+
+@lru_cache(maxsize=64)
+def _sorted_out(model: Model, names: tuple[str, ...]) -> list[tuple[str, str, list[str], list[int]]]:
+    """By stage and type: the names, and their references."""
+    groups = defaultdict(list)
+    for name in names:
+        groups[_stage(port := model.ports[name]), port.type].append(name)
+    return [(*key, own, [model.ports[n].reference for n in own]) for key, own in groups.items()]
 
 
 def _starts(variable: Variable) -> list[Scalar | None]:

@@ -21,6 +21,7 @@ INITIALISING, RUNNING, TERMINATING = range(3)  # the stages of a run
 
 _LARGEST_CHUNK = 30 * 2**20  # bytes; beyond 32 MB, malloc takes fresh pages for each
 _LARGEST_WHOLE = 2**30  # bytes that are set aside before they are known to be needed
+_LINE = 64  # bytes, of the processor's cache
 _HEADER = 512  # room for the Status
 
 
@@ -31,7 +32,7 @@ class Recording:
         self._names = [part.name for part in plan.parts]
         self._ports = {name: plan.slots[slot].port for name, slot in plan.columns.items()}
         self._units = {name: port.unit.name for name, port in self._ports.items() if port.unit}
-        buffer = np.frombuffer(memory, np.uint8) if memory else np.empty(self.size(plan), np.uint8)
+        buffer = np.frombuffer(memory, np.uint8) if memory else _aligned(self.size(plan))
         if memory is None:
             buffer[:_HEADER] = 0
         self.status = Status.from_buffer(buffer.data)
@@ -68,14 +69,20 @@ def moment(status: Status) -> str:
     return f"{'while terminating, ' * (status.stage == TERMINATING)}at t = {status.time:.12g} s"
 
 
+def _aligned(size: int) -> np.ndarray:
+    memory = np.empty(size + _LINE, np.uint8)
+    return memory[-memory.ctypes.data % _LINE :]
+
+
 def _capacity(plan: Plan) -> int:
-    """In rows: an odd number, so that the columns' cells do not compete for a place in the cache.
+    """In rows: an odd number of lines, so that the columns do not compete for one in the cache.
 
     Each column of a chunk costs some work in Python, so a wide chunk must not be short.
     """
     width = 8 * (1 + len(plan.columns))
     room = _LARGEST_WHOLE if plan.whole else max(CHUNK_BYTES, min(1024 * width, _LARGEST_CHUNK))
-    return min(plan.rows, max(room // width, 1)) + 1 | 1
+    lines = 8 * min(plan.rows, room // width) // _LINE + 1
+    return (lines | 1) * _LINE // 8
 
 
 def require_room(plan: Plan) -> None:

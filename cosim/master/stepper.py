@@ -35,13 +35,17 @@ _log = logging.getLogger("cosim")
 
 
 def chunks(plan: Plan, recording: Recording, unload: bool = False) -> Generator[Trace]:
+    def take() -> Trace:
+        stepper.library.kernel_turn(stepper.layout.kernel)
+        return recording.take(stepper.texts.by_number)
+
     with closing(Stepper(plan, recording, kernel.load_kernel(), unload)) as stepper:
         try:
             for _ in stepper.run():
-                yield recording.take(stepper.texts.by_number)
+                yield take()
         except (SimulationError, KeyboardInterrupt):
             if recording.status.rows:
-                yield recording.take(stepper.texts.by_number)
+                yield take()
             raise
 
 

@@ -125,6 +125,17 @@ class System(Contents):
         self.values.pop(name, None)  # so that an array and its elements apply in the order given
         self.values[name] = parsed
 
+    def _preset(self, component: str, values: Mapping[str, Any]) -> None:
+        """A quicker `set`, for many scalars of a system that will not be exported."""
+        ports = self.components[component].model.ports
+        try:
+            parsed = {k: ports[k].parse(value) for k, value in values.items() if ports[k].settable}
+        except (KeyError, InputError):
+            parsed = {}
+        for name in values if len(parsed) < len(values) else ():
+            self.set(f"{component}.{name}", values[name])  # which words the error
+        self._presets[component] = self._presets.get(component, {}) | parsed
+
     def start_from(self, component: str, states: Mapping[str, float]) -> None:
         """Begin a model-exchange FMU's run from these continuous states; the rest stay its own.
 

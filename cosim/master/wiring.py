@@ -13,8 +13,10 @@ from cosim.master.contents import Connection, Variable
 from cosim.master.ports import FLOATS, INTEGERS, Port
 from cosim.master.units import conversion
 
+_USUAL = "Float64", "output", "Float64", "input"  # in one unit, it needs no checks
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False, slots=True)
 class Wire:
     """A connection that has been checked, with its units folded into the factor and offset."""
 
@@ -25,6 +27,13 @@ class Wire:
 
 
 def make_wire(connection: Connection, source: Variable, target: Variable) -> Wire:
+    ours, theirs = source.port, target.port
+    if (
+        (ours.type, ours.causality, theirs.type, theirs.causality) == _USUAL
+        and not (source.shape or target.shape)
+        and (ours.unit and ours.unit.name) == (theirs.unit and theirs.unit.name)
+    ):
+        return Wire(source, target, connection.factor, connection.offset)
     with naming(f"cannot connect {source.name} to {target.name}"):
         if source.port.causality == "input":
             raise InputError(f"{source.name} is an input, and the source comes first")
@@ -52,6 +61,8 @@ def find_loop(wires: Sequence[Wire], *, undeclared: bool) -> list[Wire]:
     graph: TopologicalSorter[object] = TopologicalSorter()
     for wire in wires:
         source, target = wire.source, wire.target
+        if source.port.depends_on == ():
+            continue  # nothing leads to it
         graph.add(target.key, wire)
         graph.add(target.component.name, wire)
         if source.port.depends_on is not None:

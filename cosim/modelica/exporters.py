@@ -4,6 +4,7 @@ import re
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree.ElementTree import iterparse
@@ -147,6 +148,11 @@ def generation_tool(fmu: Path) -> str:
     """What the FMU says made it. Reading just that spares the import of FMPy."""
     folder = load_fmu(fmu).folder
     assert folder
+    return _tool(folder)
+
+
+@cache
+def _tool(folder: Path) -> str:
     with (folder / "modelDescription.xml").open("rb") as file:
         _, root = next(iterparse(file, events=["start"]))
     return str(root.get("generationTool", "unknown"))

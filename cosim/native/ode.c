@@ -25,11 +25,12 @@ Ode *ode_new(size_t n, OdeFunction f, void *user, double tolerance, const double
     double **vectors[] = {&ode->nominal, &ode->weight,   &ode->x,      &ode->next,          &ode->error,
                           &ode->base,    &ode->residual, &ode->change, &ode->jacobian.noise};
     const size_t count = sizeof vectors / sizeof *vectors, padded = PADDED(n);
-    double *memory = calloc(padded + 1, (count + SLOPES) * sizeof *memory);
+    double *memory = ode->memory = calloc(padded + 1, (count + SLOPES) * sizeof *memory);
     if (!memory) {
         free(ode);
         return NULL;
     }
+    while ((uintptr_t)memory % (LANES * sizeof *memory) >= sizeof *memory) memory++; /* aligned */
     for (size_t v = 0; v < count; v++) *vectors[v] = memory + v * padded;
     for (size_t v = 0; v < SLOPES; v++) ode->k[v] = memory + (count + v) * padded;
     for (size_t i = 0; i < padded; i++)
@@ -46,7 +47,7 @@ Ode *ode_new(size_t n, OdeFunction f, void *user, double tolerance, const double
 void ode_free(Ode *ode) {
     if (!ode) return;
     forget_jacobian(&ode->jacobian);
-    free(ode->nominal);
+    free(ode->memory);
     free(ode);
 }
 

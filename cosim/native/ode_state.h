@@ -67,7 +67,8 @@ struct Ode {
     double distance; /* to the end of the interval */
 
     Jacobian jacobian;
-    double *nominal; /* owns the memory of all the vectors */
+    double *memory;  /* of all the vectors */
+    double *nominal;
     double *weight;  /* 1 / the error allowed */
     double *k[SLOPES];
     double *x, *next, *error; /* of the step being tried */

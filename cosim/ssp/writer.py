@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import re
 import tempfile
@@ -77,9 +76,7 @@ def write_ssp(
 
 def _with_schedule(system: System, clock: Clock, path: Path, platforms: Sequence[str]) -> System:
     """A copy in which states have start values, and one more FMU gives events and signals."""
-    whole = copy.copy(system)
-    whole.components, whole.connections = dict(system.components), list(system.connections)
-    whole.values = dict(system.values)
+    whole = system._copy()
     for component, states in system.states.items():
         with naming("another master can give a state only a start value"):
             for state, value in states.items():

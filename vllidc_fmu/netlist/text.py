@@ -94,14 +94,21 @@ class Netlist:
 
 
 def _declaration(part: Part, generic: bool = False) -> str:
-    texts = {key: _literal(value, generic) for key, value in part.modifiers.items()}
-    binding = texts.pop("", "") or part.binding
-    modifiers = ", ".join(f"{key}={text}" for key, text in texts.items() if text)
+    kind, name, given, _, _, description, binding = part
+    modifiers = []
+    for key, value in given.items():
+        literal = (value.placeholder if generic else value.number) if type(value) is Value else value
+        if literal is None or not (text := _literal(literal)):
+            continue
+        if key:
+            modifiers.append(f"{key}={text}")
+        else:
+            binding = text
     return (
-        f"DCMicrogrid.{part.kind} {part.name}"
-        + (f"({modifiers})" if modifiers else "")
+        f"DCMicrogrid.{kind} {name}"
+        + (f"({', '.join(modifiers)})" if modifiers else "")
         + (f" = {binding}" if binding else "")
-        + (f" {quoted(part.description)}" if part.description else "")
+        + (f" {quoted(description)}" if description else "")
     )
 
 
@@ -109,12 +116,10 @@ def _connection(a: str, b: str, way: list[Point], colour: str) -> str:
     return f"  connect({a}, {b})\n    annotation (Line(points={_points(way)}, color={colour}));"
 
 
-def _literal(value: Value | float | str | None, generic: bool) -> str:
-    if isinstance(value, Value):
-        value = value.placeholder if generic else value.number
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.12g}" if isinstance(value, int | float) else value or ""
+def _literal(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return str(value).lower() if isinstance(value, bool) else f"{value:.12g}"
 
 
 def _placement(part: Part) -> str:

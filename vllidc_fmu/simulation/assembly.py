@@ -43,20 +43,20 @@ class Assembly:
     ) -> None:
         smooth = purpose in ("analysis", "measurement")
         self.sheet = draw(study, start) if purpose == "export" else open_sheet(study, smooth)
-        self._study, self.oversample = study, oversample
+        self._study, self._purpose, self.oversample = study, purpose, oversample
         self._recipe = self.sheet, fmus, oversample, fmus.smooth if smooth else fmus.plant
         with naming(study.origin):
             if like and like._recipe == self._recipe and not fmus.boxes:
-                vars(self).update(vars(like))
+                vars(self).update(vars(like) | vars(self))
             else:
-                self._wire(fmus, self._recipe[-1], purpose)
+                self._wire(fmus, self._recipe[-1])
             self.system, opened = self._wired._copy(), start_values(self._open, start)
             self.fitting = replace(self.fitting, values=self.fitting.values | opened)
             self._set_plant(opened)
 
-    def _wire(self, fmus: Fmus, plant: Path, purpose: str) -> None:
+    def _wire(self, fmus: Fmus, plant: Path) -> None:
         """All that does not depend on the start."""
-        controls = self._study.controls
+        controls, purpose = self._study.controls, self._purpose
         self.system = self._wired = System(controls.step / self.oversample)
         self.plant = controls.unused("plant")
         self.stages: dict[str, Stage] = {}
@@ -73,8 +73,11 @@ class Assembly:
 
     def _set_plant(self, values: Mapping[str, Setting]) -> None:
         with naming("plant"):
-            for name, value in values.items():
-                self.system.set(f"{self.plant}.{name}", value)
+            if self._study.plant or self._purpose == "export":
+                for name, value in values.items():
+                    self.system.set(f"{self.plant}.{name}", value)
+            else:
+                self.system._preset(self.plant, values)
 
     @property
     def record(self) -> dict[str, str]:

@@ -105,7 +105,8 @@ EXPORT bool bank_step(Bank *bank, double t, double h, double t_end) {
     for (size_t m = 0; m < bank->n_members; m++) good &= blocks[m / LANES].faults[m % LANES] == 0;
     if (!good) return false;
     for (Block *block = blocks; block < end; block++)
-        memcpy(block->v[FIRST_COMPUTED], block->written, sizeof block->written);
+        UNROLLED for (int k = 0; k < N_WRITTEN; k++)
+            memcpy(block->v[FIRST_COMPUTED + k], block->written[k], sizeof block->written[k]);
     for (const Tie *tie = bank->outputs, *last = tie + bank->n_outputs; tie < last; tie++)
         *tie->value = *tie->cell;
     bank->time = t_end;

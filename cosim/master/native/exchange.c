@@ -32,6 +32,7 @@ struct Exchange {
     int (*GetDerivatives)(void *, double *, size_t);
     Ode *ode;
     Mode mode;
+    bool ramps;  /* some input is a signal that moves between its knots */
     bool failed; /* within the solver, which cannot tell an error from a step too long */
     double t, next_event;
     double burst_start; /* of the latest events that came close together */
@@ -45,7 +46,7 @@ struct Exchange {
 static bool move_to(Component *c, Exchange *m, double t, const double *x) {
     return CALL(SetTime, t) &&
            (!c->n_states || CALL(SetContinuousStates, (double *)x, c->n_states)) &&
-           (c->signals.begin == c->signals.end || follow_ramps(c, t));
+           (!m->ramps || follow_ramps(c, t));
 }
 
 static int derivatives(void *user, double t, const double *x, double *dx) {
@@ -232,6 +233,7 @@ bool exchange_instantiate(Component *c, const Version *version) {
     Exchange *m = c->exchange = calloc(1, sizeof *m + numbers * sizeof(double));
     if (!m) return fail(c, "out of memory");
     m->version = version;
+    EACH(Signal, signal, c->signals) m->ramps |= signal->linear;
     m->x = m->memory;
     m->x_before = m->x + n;
     m->x_after = m->x_before + n;

@@ -11,7 +11,9 @@
 #include <dlfcn.h>
 #endif
 
-#define PREFETCH(address) __builtin_prefetch(address, 1, 2)
+#ifdef __x86_64__
+#include <emmintrin.h>
+#endif
 
 /* Failures */
 
@@ -212,16 +214,36 @@ static inline bool step_all(Kernel *k, double h) {
     return true;
 }
 
+/* Past the caches, where the processor can: nothing reads the table soon. */
+static inline void store(Value *cell, Value value) {
+#ifdef __x86_64__
+    _mm_stream_si64((long long *)cell, value.integer);
+#else
+    *cell = value;
+#endif
+}
+
+/* Moves the rows that wait in the tile to their columns. */
+bool kernel_turn(Kernel *k) {
+    const int64_t width = 1 + (int64_t)COUNT(k->columns), rows = k->waiting, capacity = k->capacity;
+    const Value *tile = k->tile;
+    Value *cells = k->table + k->status->rows - rows;
+    for (int64_t column = 0; rows && column < width; column++, cells += capacity)
+        for (int64_t row = 0; row < rows; row++) store(cells + row, tile[row * width + column]);
+#ifdef __x86_64__
+    if (rows) _mm_sfence();
+#endif
+    k->waiting = 0;
+    return true;
+}
+
 static inline void record(Kernel *k) {
-    const int64_t capacity = k->capacity;
     const Value *const *column = k->columns.begin, *const *end = k->columns.end;
-    Value *cell = k->table + k->status->rows;
+    const int64_t stride = k->tile ? 1 : k->capacity;
+    Value *cell = k->tile ? k->tile + k->waiting++ * (end - column + 1) : k->table + k->status->rows;
     cell->real = k->status->time;
-    while (column != end) {
-        *(cell += capacity) = **column++;
-        PREFETCH(cell + 8); /* the processor cannot follow so many columns by itself */
-    }
-    k->status->rows++;
+    while (column != end) *(cell += stride) = **column++;
+    if (++k->status->rows % TILE == 0) kernel_turn(k);
     k->record_wait = k->record_every;
 }
 

@@ -19,6 +19,8 @@
 #define EACH(type, item, list) for (type *item = (list).begin; item != (list).end; item++)
 #define COUNT(list) ((size_t)((list).end - (list).begin))
 
+enum { TILE = 16 }; /* rows; a wide row would touch a page of memory for each of its values */
+
 typedef struct Exchange Exchange;
 typedef struct Kernel Kernel;
 typedef struct Component Component;
@@ -153,7 +155,8 @@ struct Kernel {
 
     LIST(const Value *const) columns;
     Value *table; /* column by column, time first, each with room for `capacity` rows */
-    int64_t capacity, record_every, record_wait;
+    Value *tile;  /* optional: room for TILE rows, of which the latest are `waiting` there */
+    int64_t capacity, waiting, record_every, record_wait;
 
     void (*log)(int64_t component, int status, const char *message);
     int64_t (*keep_text)(const void *data, size_t size);
@@ -166,6 +169,7 @@ EXPORT bool kernel_open(Kernel *k);              /* instantiates, and enters ini
 EXPORT bool kernel_sweep(Kernel *k, bool first); /* passes outputs on to inputs, in that mode */
 EXPORT bool kernel_start(Kernel *k);             /* leaves it, and records the first row */
 EXPORT bool kernel_run(Kernel *k, int64_t ticks);
+EXPORT bool kernel_turn(Kernel *k); /* completes the table, before its rows are taken */
 EXPORT bool kernel_read(Component *c, const Batch *batch);
 EXPORT bool kernel_write(Component *c, const Batch *batch);
 EXPORT bool kernel_close(Kernel *k, bool terminate);
