@@ -118,7 +118,7 @@ class Linear:
 def linearise(search: Search) -> Linear:
     """Around the point where the search ended. Stores that it held stay held."""
     loop, free = search.loop, np.flatnonzero(search.free)
-    n, slopes = len(loop.x), search.slopes.dense()
+    n, slopes = len(loop.x), search.jacobian().dense()
     slopes = np.hstack([slopes[:, free], slopes[:, n:] * loop.feed.factor])
     slopes = np.vstack([slopes[free], slopes[n:]])
     blocks = {}

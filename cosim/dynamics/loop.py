@@ -78,7 +78,7 @@ class Loop:
             wire = make_wire(connection, find(connection.source), find(connection.target))
             into[wire.target.component.name].append(wire)
             out_of[wire.source.component.name][wire.source.port.name] = None
-        values: dict[str, dict[str, object]] = {
+        values: dict[str, dict[str, Any]] = {
             name: dict(system._presets.get(name, ())) for name in system.components
         }
         for name, value in system.values.items():

@@ -2,11 +2,11 @@
 
 import ctypes
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from ctypes import byref, c_char_p, c_double, c_int, c_size_t, c_void_p
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from cosim.dynamics.ticks import Indices, Reals, sizes
 from cosim.errors import InputError, SimulationError
 from cosim.master.contents import Component
 from cosim.master.libraries import library_handle
-from cosim.master.ports import Model, Port
+from cosim.master.ports import Model
 from cosim.master.system import System
 
 _STEP = 2.0**-14  # of each value's size
@@ -34,6 +34,17 @@ def shows_equations(model: Model) -> bool:
     return model.fmi == 2 and model.interfaces[0].kind == "model-exchange"
 
 
+class Slopes(NamedTuple):
+    """The ``values`` that `Plant.evaluate` gives at a point, and their Jacobian by the states, then
+    the inputs. Its ``wide`` rows are estimates."""
+
+    x: Reals
+    u: Reals
+    values: Reals
+    jacobian: Sparse
+    wide: Indices
+
+
 class _EventInfo(ctypes.Structure):
     _fields_ = (
         *((name, c_int) for name in ("again", "ended", "nominals", "states", "timed")),
@@ -44,17 +55,12 @@ class _EventInfo(ctypes.Structure):
 class _Batch:
     """Variables that are read or set together."""
 
-    def __init__(self, ports: Sequence[Port]) -> None:
+    def __init__(self, model: Model, names: Iterable[str]) -> None:
         self._groups = []
-        kinds = [port.type for port in ports]
-        every = np.array([port.reference for port in ports], np.uint32)
-        for kind, (name, cell) in _TYPES.items():
-            if places := [k for k, own in enumerate(kinds) if own == kind]:
-                where = slice(None) if len(places) == len(ports) else np.array(places)
-                references = (ctypes.c_uint32 * len(places)).from_buffer_copy(every[where].data)
-                cells = (cell * len(places))()
-                arguments = references, c_size_t(len(places)), cells
-                self._groups.append((name, where, np.frombuffer(cells, cell), arguments))
+        for name, cell, places, references in _by_type(model, tuple(names)):
+            cells = (cell * len(references))()
+            arguments = references, c_size_t(len(references)), cells
+            self._groups.append((name, places, np.frombuffer(cells, cell), arguments))
 
     def get(self, plant: "Plant", values: Reals) -> None:
         for name, places, cells, arguments in self._groups:
@@ -65,6 +71,18 @@ class _Batch:
         for name, places, cells, arguments in self._groups[: 1 if reals_only else None]:
             cells[:] = values[places] if name == "Real" else values[places].round()
             plant.call(f"Set{name}", *arguments)
+
+
+@lru_cache(maxsize=64)
+def _by_type(model: Model, names: tuple[str, ...]) -> list[tuple[str, Any, Any, Any]]:
+    """For each type: its names in FMI and in ctypes, and its variables' places and references."""
+    ports, groups = [model.ports[name] for name in names], []
+    for kind, (name, cell) in _TYPES.items():
+        if places := [k for k, port in enumerate(ports) if port.type == kind]:
+            references = (ctypes.c_uint32 * len(places))(*(ports[k].reference for k in places))
+            where = slice(None) if len(places) == len(ports) else np.array(places)
+            groups.append((name, cell, where, references))
+    return groups
 
 
 class Plant:
@@ -88,14 +106,13 @@ class Plant:
         self._component, self._values = component, values
         self._time, self._horizon = time, horizon
         self.states, ports = model.states, model.ports
-        numbers = {n: v for n, v in values.items() if ports[n].type in _TYPES}
-        self._texts = {
-            ports[n].reference: v.encode() for n, v in values.items() if n not in numbers
-        }
-        self._given = _Batch([ports[n] for n in numbers]), np.array([*numbers.values()], float)
-        self._inputs = _Batch([ports[name] for name in inputs])
-        self._outputs = _Batch([ports[name] for name in outputs])
-        self._probes, self._trusting = declared_probes(model, tuple(inputs), tuple(outputs)), True
+        texts = {name: value for name, value in values.items() if isinstance(value, str)}
+        numbers = {n: v for n, v in values.items() if n not in texts} if texts else values
+        self._texts = {ports[name].reference: text.encode() for name, text in texts.items()}
+        self._given = _Batch(model, numbers), np.array([*numbers.values()], float)
+        self._inputs, self._outputs = _Batch(model, inputs), _Batch(model, outputs)
+        self._declared = partial(declared_probes, model, tuple(inputs), tuple(outputs))
+        self._trusting = True
         self._real = [ports[name].type == "Float64" for name in inputs]
         n = len(self.states)
         self._x, self._answer, self._n = np.zeros(n), np.zeros(n + len(outputs)), c_size_t(n)
@@ -131,15 +148,16 @@ class Plant:
             pass
         return self._read(x)
 
-    def linearise(self, x: Reals, u: Reals) -> tuple[Reals, Sparse]:
-        """What `evaluate` gives, and its Jacobian by the states, then the inputs.
+    def linearise(self, x: Reals, u: Reals, rough: bool = False) -> Slopes:
+        """If it may be ``rough``, a few derivatives that read very much get only an estimate.
 
-        Those that reach different rows move at once. As the FMU may declare too few dependencies,
-        that is checked, and if need be each moves alone.
+        States and inputs that reach different rows move at once. As the FMU may declare too few
+        dependencies, that is checked, and if need be each moves alone.
         """
         n, base = len(x), self.evaluate(x, u)
         steps = _STEP * sizes(np.append(x, u))
         moves = steps * np.append(np.ones(n), self._real)
+        probes = self._declared(rough) if self._trusting else single_probes(len(base), len(moves))
 
         def answer(move: Reals, of_inputs: bool) -> Reals:
             """Twice over. The states must come first, while the instance is still at the base."""
@@ -152,9 +170,9 @@ class Plant:
         checks = [(of_states, answer(of_states, False) / 2)] if self._trusting else []
         move, none = np.zeros(len(moves)), np.zeros(0, np.intp)
         found: list[tuple[Indices, Indices, Reals]] = [(none, none, np.zeros(0))]
-        for moved, rows, causes in self._probes:
+        for moved, rows, causes, shares in probes.each:
             move[moved] = moves[moved]
-            change = answer(move, moved[0] >= n)[rows]
+            change = answer(move, moved[0] >= n)[rows] * shares
             move[moved] = 0.0
             kept = change.nonzero()
             found.append((rows[kept], causes[kept], change[kept]))
@@ -162,10 +180,23 @@ class Plant:
         jacobian = Sparse((len(base), len(moves)), rows, causes, change / (2 * steps[causes]))
         checks += [(mixed - of_states, answer(mixed, True) / 2)] if self._trusting else []
         room = _AGREEMENT * (abs(jacobian) @ moves) + 1e-12 * abs(base)
+        room[probes.wide] = np.inf
         if any((abs(jacobian @ move - true) > room).any() for move, true in checks):
-            self._probes, self._trusting = single_probes(*jacobian.shape), False
+            self._trusting = False
             return self.linearise(x, u)
-        return base, jacobian
+        return Slopes(x, u, base, jacobian, probes.wide)
+
+    def missed(self, slopes: Slopes, move: Reals) -> Reals:
+        """What the estimates of the wide rows lack, along a move of the states and inputs."""
+        x, u, n = slopes.x, slopes.u, len(slopes.x)
+        move = move * np.append(np.ones(n), self._real)
+        length = abs(move / sizes(np.append(x, u))).max() / _STEP
+        if not 0 < length < math.inf:
+            return np.zeros(len(slopes.wide))
+        ahead, behind = (
+            self.evaluate(x + way[:n], u + way[n:]) for way in (move / length, -move / length)
+        )
+        return np.asarray(((ahead - behind) / 2 * length - slopes.jacobian @ move)[slopes.wide])
 
     def delays(self, x: Reals, u: Reals) -> Reals:
         """How long after the start each input takes to reach the derivatives."""

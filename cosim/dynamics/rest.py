@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.dynamics.loop import Group, Loop
+from cosim.dynamics.plant import Slopes
 from cosim.dynamics.sparse import Sparse
 from cosim.dynamics.ticks import RESUME, Reals, memory_name, sizes
 from cosim.errors import InputError
@@ -67,7 +68,7 @@ class Search:
         self._guess = np.array(list(guess.values()))
         self.free: Mask = np.ones(len(loop.x), bool)  # the plant's states that are solved for
         self.solved: list[Mask] = []  # likewise, of each group
-        self.slopes: Sparse  # of the plant, at the latest point
+        self._slopes: Slopes  # of the plant, at the latest point
         self.law_slopes: list[Reals] = []
 
     def rest(self, near: "Search | None" = None) -> Rest:
@@ -90,13 +91,23 @@ class Search:
             self._begin()
             return self._relax(_LONGEST, 60)
 
+    def jacobian(self) -> Sparse:
+        """The plant's at the latest point, with no row left to an estimate."""
+        if len(self._slopes.wide):
+            self._slopes = self.loop.plant.linearise(self._slopes.x, self._slopes.u)
+        return self._slopes.jacobian
+
     def _begin(self) -> None:
         loop, n = self.loop, len(self.loop.x)
         u = loop.first_inputs
         loop.x = loop.plant.start(u)
-        values, slopes = loop.plant.linearise(loop.x, u)
-        rates = (abs(slopes) @ sizes(np.append(loop.x, u)) + abs(values))[:n]
-        self.free = (rates > _SLOW_PLANT * sizes(loop.x)) | slopes.reaching(n + self._guided)[:n]
+        for rough in (True, False):  # an estimate may take a state for slower than it is
+            *_, values, slopes, wide = loop.plant.linearise(loop.x, u, rough)
+            rates = (abs(slopes) @ sizes(np.append(loop.x, u)) + abs(values))[:n]
+            quick = rates > _SLOW_PLANT * sizes(loop.x)
+            self.free = quick | slopes.reaching(n + self._guided)[:n]
+            if self.free[wide].all():
+                break
         self.free &= [name not in self._hold for name in loop.plant.states]
         if abs(miss := self._guess - values[n + self._guided]).max() > _STRIDE * self._guess.min():
             seen = slopes.dense()[n + self._guided, :n]
@@ -158,7 +169,8 @@ class Search:
     def _evaluate(self) -> list[Reals]:
         """The rates of change: of the plant, then of each group."""
         loop, n = self.loop, len(self.loop.x)
-        values, self.slopes = loop.plant.linearise(loop.x, loop.u)
+        self._slopes = loop.plant.linearise(loop.x, loop.u, rough=True)
+        values = self._slopes.values
         loop.signals[: loop.n_outputs] = values[n:]
         drift, self.law_slopes = [values[:n]], []
         for group, solved in zip(loop.groups, self.solved, strict=True):
@@ -184,7 +196,8 @@ class Search:
         size = n + len(loop.signals)
         free, right = np.append(self.free, np.ones(size - n, bool)), np.zeros(size)
         right[:n] = np.where(self.free, drift[0], 0.0)
-        plant, places = self.slopes.where(free[self.slopes.rows]), np.arange(size)
+        jacobian, places = self._slopes.jacobian, np.arange(size)
+        plant = jacobian.where(free[jacobian.rows])
         columns = np.append(places[:n], n + loop.feed.signal)[plant.columns]
         factors = np.append(np.ones(n), loop.feed.factor)[plant.columns]
         parts = [
@@ -206,12 +219,25 @@ class Search:
             drives, reads = n + group.drives[:, :, None], n + group.feed.signal[:, None, :]
             parts.append((drives, reads, -answer[:, :outputs, :-1]))
             right[n + group.drives] = answer[:, :outputs, -1]
-        step, sign = Sparse.of((size, size), parts).solve(right)
+        step, sign = self._solve(Sparse.of((size, size), parts), right)
         moves = [
             np.einsum("gsi,gi->gs", answer[..., :-1], step[n + group.feed.signal]) + answer[..., -1]
             for group, answer in zip(loop.groups, answers, strict=True)
         ]
         return step[:n], moves, step[n:], sign
+
+    def _solve(self, matrix: Sparse, right: Reals) -> tuple[Reals, float]:
+        """Woodbury's identity makes up for the estimated rows, with about a probe for each."""
+        loop, n, solved = self.loop, len(self.loop.x), self.free[self._slopes.wide]
+        if not len(wide := self._slopes.wide[solved]):
+            return matrix.solve(right)
+        steps, sign = matrix.solve(np.column_stack([right, wide == np.arange(len(right))[:, None]]))
+        moves = np.vstack([steps[:n], loop.feed.factor[:, None] * steps[n + loop.feed.signal]])
+        missed = np.column_stack([loop.plant.missed(self._slopes, m)[solved] for m in moves.T])
+        small = np.eye(len(wide)) - missed[:, 1:]
+        if not abs(sign := sign * np.sign(np.linalg.det(small))) > 0:
+            return right * np.nan, 0.0
+        return steps[:, 0] + steps[:, 1:] @ np.linalg.solve(small, missed[:, 0]), sign
 
     def _move(self, dx: Reals, moves: list[Reals]) -> None:
         self.loop.x = self.loop.x + dx
@@ -237,7 +263,9 @@ class Search:
             for name, held, after in rows:
                 signals |= {f"{name}.{key}": after[slot] for key, slot in ticks.outputs.items()}
                 memory[name] = dict(zip(slots, held, strict=True))
-        effective = self.slopes.reaching(np.arange(n))[n:] & responsive[loop.feed.signal]
+        felt = self._slopes.jacobian.reaching(np.setdiff1d(np.arange(n), self._slopes.wide))[n:]
+        felt = felt if felt.all() else self.jacobian().reaching(np.arange(n))[n:]
+        effective = felt & responsive[loop.feed.signal]
         return Rest(
             signals,
             stuck=[name for name, works in zip(loop.inputs, effective, strict=True) if not works],

@@ -56,7 +56,11 @@ class Sparse:
         from scipy.sparse.linalg import splu
 
         try:
-            lu = splu(csc_array((self.values, (self.rows, self.columns)), self.shape))
+            lu = splu(
+                csc_array((self.values, (self.rows, self.columns)), self.shape),
+                relax=1,
+                panel_size=1,
+            )
         except RuntimeError:
             return right * np.nan, 0.0
         sign = np.sign(lu.U.diagonal()).prod() * _parity(lu.perm_r[np.argsort(lu.perm_c)])

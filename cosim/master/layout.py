@@ -7,6 +7,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from numpy.typing import NDArray
 
 from cosim.collector import without_collection
 from cosim.master import kernel
-from cosim.master.plan import Given, Link, Part, Plan, Signal
+from cosim.master.plan import Batch, Given, Link, Part, Plan, Signal
 from cosim.master.ports import FLOATS, TYPES, Model, Scalar
 from cosim.master.recording import Recording
 from cosim.master.values import Texts, encode
 
 _WIDE = 64  # columns
+_dtype = cache(np.dtype)
 _NO_STOP = ctypes.c_double(math.inf)
 
 
@@ -106,7 +108,9 @@ class Layout:
         """What is given once lies behind the slots. One call at a time needs the buffers."""
         starts: list[Scalar | None] = [slot.start for slot in self._plan.slots]
         places, references = defaultdict[str, list[int]](list), list[int]()
-        lists = (own for p in self._plan.parts for own in (*p.given.values(), *p.batches.values()))
+        lists: list[Sequence[Batch | Given]] = []
+        for part in self._plan.parts:
+            lists += [*part.given.values(), *part.batches.values()]
         numbers = np.empty(sum(len(batch.references) for own in lists for batch in own), np.uint32)
         table, buffers = self.array(numbers), [*map(self.array, np.empty((2, len(self.values))))]
 
@@ -139,9 +143,9 @@ class Layout:
         for index, field, rows in lists:
             setattr(components[index], field, (end, end := end + size * len(rows)))
 
-    def _signal(self, signal: Signal) -> kernel.Signal:
+    def _signal(self, signal: Signal) -> tuple[object, ...]:
         bits = encode(self._plan.slots[signal.slot].port.type, signal.values, self._texts)
-        return kernel.Signal(
+        return (
             self.slot(signal.slot),
             self.array(np.concatenate([[-math.inf], signal.time, [math.inf]])),
             self.array(np.concatenate([bits[:1], bits, bits[-1:]])),
@@ -162,8 +166,13 @@ class Layout:
         self._owned.append(structure)
         return ctypes.addressof(structure)
 
-    def _list(self, kind: Any, items: Sequence[object]) -> kernel.List:
-        return self._span((kind * len(items))(*items)) if items else kernel.List()
+    def _list(self, kind: Any, items: Sequence[Any]) -> kernel.List:
+        if not items:
+            return kernel.List()
+        if kind is ctypes.c_char_p:
+            return self._span((kind * len(items))(*items))
+        first = self.array(np.array(items, _dtype(kind)))  # far quicker than ctypes
+        return kernel.List(first, first + len(items) * ctypes.sizeof(kind))
 
     def _span(self, array: ctypes.Array[Any]) -> kernel.List:
         self._owned.append(array)

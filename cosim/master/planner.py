@@ -115,10 +115,10 @@ class _Table:
                 batches.setdefault("sources", []).append(Batch(type, references, run))
 
     def add_given(self) -> None:
-        for component, values in self._presets.items():
+        for component, presets in self._presets.items():
             part = self.parts[component]
-            for stage, type, names, references in _sorted_out(part.model, tuple(values)):
-                batch = Given(type, references, [values[name] for name in names])
+            for stage, type, names, references in _sorted_out(part.model, tuple(presets)):
+                batch = Given(type, references, [presets[name] for name in names])
                 part.given.setdefault(stage, []).append(batch)
         groups: dict[tuple[str, str, str], Given] = {}
         for (component, type, reference), (variable, values) in self._given.items():
@@ -172,7 +172,9 @@ def _stage(port: Port) -> str:
 
 
 @lru_cache(maxsize=64)
-def _sorted_out(model: Model, names: tuple[str, ...]) -> list[tuple[str, str, list[str], list[int]]]:
+def _sorted_out(
+    model: Model, names: tuple[str, ...]
+) -> list[tuple[str, str, list[str], list[int]]]:
     """By stage and type: the names, and their references."""
     groups = defaultdict(list)
     for name in names:

@@ -41,7 +41,8 @@ def test_a_jacobian_in_few_probes_even_if_a_latch_hides_its_input(tmp_path, decl
     x, u = np.linspace(1, 3, 9), np.linspace(-1, 5, 9)
     inputs = [f"u{k}" for k in chain]
     with closing(Plant(system.components["m"], {}, inputs, [], 0.0, 2.0)) as plant:
-        _, jacobian = plant.linearise(x, u)
-        assert len(plant._probes) == (3 if declared else 18)
+        jacobian = plant.linearise(x, u).jacobian
+        assert plant._trusting == declared
+        assert len(plant._declared(False).each) == 3
     by_states = np.diag(u - 2 * x) + np.diag(chain[1:], -1)
     np.testing.assert_allclose(jacobian.dense(), np.hstack([by_states, np.diag(x)]), atol=1e-9)

@@ -19,14 +19,15 @@ _ELECTRIC, _REAL, _BOOLEAN = "{0,0,255}", "{0,0,127}", "{255,0,255}"
 class Sheet:
     """``signals`` maps ``<element>.<signal>`` to the model's inputs and outputs.
 
-    ``start`` has the signals' values at the start; those that it lacks are 0. A ``smooth`` plant is
-    the twin that can be analysed: averaged, and with sensors that have no noise and do not round.
+    ``start`` has the signals' values at the start; those that it lacks are 0. Without it, the sheet
+    gives only the structure and the values, and its wires take no way. A ``smooth`` plant is the
+    twin that can be analysed: averaged, and with sensors that have no noise and do not round.
     """
 
     def __init__(
         self,
         names: Iterable[str],
-        start: Mapping[str, float],
+        start: Mapping[str, float] | None,
         T_s: float,
         pwm_delay: float,
         smooth: bool = False,
@@ -34,7 +35,6 @@ class Sheet:
         self.netlist, self.smooth = Netlist(), smooth
         self.signals: dict[str, str] = {}
         self.held: list[str] = []  # stores' states, which a steady state leaves as they are
-        self.has_diagram = True  # else its wires take no way
         self.name = ""  # of the element that is drawing
         self._start, self._T_s, self._pwm_delay = start, T_s, pwm_delay
         self._y = self._bottom = self._lanes = 0
@@ -59,7 +59,8 @@ class Sheet:
 
     def start(self, signal: str, of: str | None = None, default: float = 0.0) -> Value:
         """The value of the element's signal, or of another's, at the start."""
-        return Value(self._start.get(f"{of or self.name}.{signal}", default))
+        name = f"{of or self.name}.{signal}"
+        return Value((self._start or {}).get(name, default), signal=name)
 
     def timing(self, T_s: float) -> Modifiers:
         """A modulator's period and delay."""
@@ -129,7 +130,7 @@ class Sheet:
         self.connect(pin, f"{self.ids[bus]}.p", [(x, 0), (0, 0), (0, up), (20, up)])
 
     def connect(self, a: str, b: str, way: list[Point], colour: str = _ELECTRIC) -> None:
-        way = [(x, self._y + y) for x, y in way] if self.has_diagram else _NOWHERE
+        way = [(x, self._y + y) for x, y in way] if self._start is not None else _NOWHERE
         self.netlist.connections.append((a, b, way, colour))
 
     def input(self, key: str, unit: str, start: float, target: str, at: Point, to: Point) -> None:

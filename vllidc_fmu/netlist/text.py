@@ -25,6 +25,7 @@ class Value(NamedTuple):
     number: float
     placeholder: float | None = None
     key: str = ""  # the study's name for it, if it has one
+    signal: str = ""  # whose value at the start it is
 
 
 class Part(NamedTuple):
@@ -97,7 +98,9 @@ def _declaration(part: Part, generic: bool = False) -> str:
     kind, name, given, _, _, description, binding = part
     modifiers = []
     for key, value in given.items():
-        literal = (value.placeholder if generic else value.number) if type(value) is Value else value
+        literal = (
+            (value.placeholder if generic else value.number) if type(value) is Value else value
+        )
         if literal is None or not (text := _literal(literal)):
             continue
         if key:

@@ -1,10 +1,10 @@
 """A study's plant, as Modelica text and as an FMU."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Any
+from weakref import WeakKeyDictionary
 
 from cosim.cache import cached
 from cosim.collector import without_collection
@@ -28,11 +28,10 @@ Start = Mapping[str, float]  # the study's signals; those left out are 0
 
 
 @without_collection()
-def draw(study: Study, start: Start, smooth: bool = False) -> Sheet:
+def draw(study: Study, start: Start | None, smooth: bool = False) -> Sheet:
     """Each bus with what is on it, and then what joins two buses."""
     controls, elements = study.controls, study.elements
     sheet = Sheet(elements, start, controls.T_s, study.pwm_delay, smooth)
-    sheet.has_diagram = not isinstance(start, _OpenStart)
     rows = {bus: k for k, bus in enumerate(study.buses)}
 
     def place(name: str) -> int:
@@ -42,51 +41,53 @@ def draw(study: Study, start: Start, smooth: bool = False) -> Sheet:
     for name in sorted(elements, key=place):
         sheet.row(name)
         elements[name].draw(sheet, controls.sites[name])
-        _draw_sensors(study, sheet, name)
+        if controls.readings:
+            _draw_sensors(study, sheet, name)
     return sheet
 
 
-class _Open(float):
-    """A start value that stands at its default, until `start_values` gives it its signal's."""
+@dataclass(frozen=True, eq=False)
+class Generic:
+    """A study's plant for any start: the ``text`` of its structure, and what to set on its FMU.
 
-    signal: str
+    The ``values`` that are ``opened`` are defaults, for a start that lacks their signals.
+    """
+
+    text: str
+    values: dict[str, float]
+    opened: dict[str, str]
+    parameters: dict[str, str]  # the model's names, by the study's keys
+    signals: dict[str, str]  # likewise
+    ids: dict[str, str]
+    held: list[str]
+
+    def starts(self, start: Start) -> dict[str, float]:
+        return {name: start[signal] for name, signal in self.opened.items() if signal in start}
 
 
-class _OpenStart(dict[str, float]):
-    def get(self, signal: str, default: Any = None) -> _Open:
-        value = _Open(default)
-        value.signal = signal
-        return value
+_generic: WeakKeyDictionary[Controls, dict[bool, Generic]] = WeakKeyDictionary()
 
 
-def open_sheet(study: Study, smooth: bool = False) -> Sheet:
-    """The sheet for any start, with no diagram. It is shared, and must not be changed."""
-    drawn = _sheets(study.controls)
-    if smooth not in drawn:
-        same = smooth and not _is_rough(study)
-        drawn[smooth] = open_sheet(study) if same else draw(study, _OpenStart(), smooth)
+@without_collection()
+def generic_plant(study: Study, smooth: bool = False) -> Generic:
+    """It is drawn once for each study, and must not be changed."""
+    drawn = _generic.setdefault(study.controls, {})
+    if smooth in drawn:
+        return drawn[smooth]
+    if smooth and not (study.controls.readings or switched(study, study.controls)):
+        return drawn.setdefault(smooth, generic_plant(study))
+    sheet = draw(study, None, smooth)
+    values = sheet.netlist.values()
+    drawn[smooth] = Generic(
+        sheet.netlist.outline("Plant"),
+        {name: value.number for name, value in values.items()},
+        {name: value.signal for name, value in values.items() if value.signal},
+        {value.key: name for name, value in values.items() if value.key},
+        sheet.signals,
+        sheet.ids,
+        sheet.held,
+    )
     return drawn[smooth]
-
-
-@lru_cache(maxsize=2)
-def _sheets(_of: Controls) -> dict[bool, Sheet]:
-    return {}
-
-
-def _is_rough(study: Study) -> bool:
-    """Whether its smooth plant is another."""
-    sites = study.controls.sites
-    sensed = any(element.readings(name, sites[name]) for name, element in study.elements.items())
-    return sensed or bool(switched(study, study.controls))
-
-
-def open_values(values: Mapping[str, Any]) -> dict[str, _Open]:
-    """Those of a sheet's values that depend on the start."""
-    return {name: value for name, value in values.items() if isinstance(value, _Open)}
-
-
-def start_values(opened: Mapping[str, _Open], start: Start) -> dict[str, float]:
-    return {name: start.get(value.signal, float(value)) for name, value in opened.items()}
 
 
 def _draw_sensors(study: Study, sheet: Sheet, name: str) -> None:
@@ -136,12 +137,11 @@ def build_plant(
             return build(
                 plant.model or "", sources, compiler, portable=portable, platforms=platforms
             )
-    netlist = open_sheet(study, smooth).netlist
+    generic = generic_plant(study, smooth)
     if start is None:
-        return build("Plant", _sources(netlist.outline("Plant")), compiler)
-    values = {name: value.number for name, value in netlist.values().items()}
-    values |= start_values(open_values(values), start)
-    outline = Outline(_sources(netlist.outline("Plant", study.title)), values)
+        return build("Plant", _sources(generic.text), compiler)
+    text = draw(study, None, smooth).netlist.outline("Plant", study.title)
+    outline = Outline(_sources(text), generic.values | generic.starts(start))
     sources = _sources(model_text(study, "Plant", start))
     return build("Plant", sources, compiler, portable=True, platforms=platforms, outline=outline)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +12,7 @@ from cosim.dynamics.ticks import Reals
 from cosim.errors import InputError, naming, suggest
 from cosim.export.law import Input, Law
 from cosim.master.system import System
-from vllidc_fmu.plant.model import Start, draw, open_sheet, open_values, start_values
+from vllidc_fmu.plant.model import Start, generic_plant
 from vllidc_fmu.schema.table import Setting
 from vllidc_fmu.simulation.fmus import STAND_IN, Fmus
 from vllidc_fmu.simulation.own_plant import fit
@@ -42,17 +41,16 @@ class Assembly:
         like: "Assembly | None" = None,
     ) -> None:
         smooth = purpose in ("analysis", "measurement")
-        self.sheet = draw(study, start) if purpose == "export" else open_sheet(study, smooth)
+        self.generic = generic_plant(study, smooth)
         self._study, self._purpose, self.oversample = study, purpose, oversample
-        self._recipe = self.sheet, fmus, oversample, fmus.smooth if smooth else fmus.plant
+        self._recipe = self.generic, fmus, oversample, fmus.smooth if smooth else fmus.plant
         with naming(study.origin):
             if like and like._recipe == self._recipe and not fmus.boxes:
                 vars(self).update(vars(like) | vars(self))
             else:
                 self._wire(fmus, self._recipe[-1])
-            self.system, opened = self._wired._copy(), start_values(self._open, start)
-            self.fitting = replace(self.fitting, values=self.fitting.values | opened)
-            self._set_plant(opened)
+            self.system = self._wired._copy()
+            self._set_plant({} if study.plant else self.generic.starts(start))
 
     def _wire(self, fmus: Fmus, plant: Path) -> None:
         """All that does not depend on the start."""
@@ -65,9 +63,10 @@ class Assembly:
             self._add_stage(name, stage, fmus, purpose)
         interface = "co-simulation" if purpose == "export" else None
         self.system.add(self.plant, plant, interface=interface)
-        self.fitting = fit(self._study, self.sheet, self.system.components[self.plant].model.ports)
-        self._open = open_values(self.fitting.values)
-        self._set_plant({k: v for k, v in self.fitting.values.items() if k not in self._open})
+        self.fitting = fit(
+            self._study, self.generic, self.system.components[self.plant].model.ports
+        )
+        self._set_plant(self.fitting.values)
         self.signals = self._signals()
         self._connect()
 
@@ -86,11 +85,13 @@ class Assembly:
 
     def parameters(self) -> Mapping[str, float]:
         """The values that the plant really has, by the study's keys."""
+        if not self._study.plant:
+            return {}
         ports, values = self.system.components[self.plant].model.ports, self.fitting.values
         return {
             key: float(values[name] if name in values else ports[name].start[0])
             for key, name in self.fitting.parameters.items()
-            if self._study.plant and (name in values or ports[name].start)
+            if name in values or ports[name].start
         }
 
     def follow(self, scenario: Scenario, lead: float = 0.0) -> None:
@@ -115,7 +116,7 @@ class Assembly:
         owner, _, key = target.partition(".")
         element = self._study.elements.get(owner)
         found = []
-        if target in self.sheet.signals or target in self.fitting.signals:
+        if target in self.generic.signals or target in self.fitting.signals:
             found.append(self._of_plant(target))
         key = element.law_keys.get(key, key) if element else key
         for name in self._owned.get(owner, ()):

@@ -18,6 +18,7 @@ from cosim.export.readable.spelling import Words, folded
 from cosim.master.archive import load_fmu
 from cosim.master.contents import Connection, Drive
 from cosim.master.wiring import make_wire
+from vllidc_fmu.plant.model import draw
 from vllidc_fmu.simulation.assembly import Assembly
 from vllidc_fmu.simulation.fmus import build_fmus
 from vllidc_fmu.simulation.starting import study_start
@@ -134,7 +135,7 @@ class _ClosedLoop:
             )
             return f".{plant.model}", []
         kind = self._words.new("Plant")
-        return kind, [self._assembly.sheet.netlist.text(kind, "The circuit", "")]
+        return kind, [draw(self._study, self._start.signals).netlist.text(kind, "The circuit", "")]
 
     def _plant_modifiers(self) -> str:
         if not self._study.plant:

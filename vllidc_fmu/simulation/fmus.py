@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-from cosim.collector import without_collection
 from cosim.dynamics.building import open_fmu
 from cosim.dynamics.ticks import load_ticks
 from cosim.errors import InputError
@@ -50,7 +49,6 @@ class Fmus:
         return replace(self, plant=place(self.plant), laws=laws, averaged=place(self.smooth))
 
 
-@without_collection()
 def build_fmus(study: Study, compiler: str = "auto") -> Fmus:
     plant, laws, boxes = build_plant(study, compiler), dict[str, Path](), dict[str, str]()
 

@@ -11,7 +11,7 @@ from cosim.dynamics.plant import Plant
 from cosim.errors import InputError, naming, suggest
 from cosim.master.ports import Port
 from cosim.master.system import System
-from vllidc_fmu.netlist.sheet import Sheet
+from vllidc_fmu.plant.model import Generic
 from vllidc_fmu.schema.table import Setting
 from vllidc_fmu.study.study import Study
 
@@ -26,15 +26,10 @@ class Fitting:
     notes: list[str] = field(default_factory=list)
 
 
-def fit(study: Study, sheet: Sheet, ports: Mapping[str, Port]) -> Fitting:
+def fit(study: Study, generic: Generic, ports: Mapping[str, Port]) -> Fitting:
     """A variable goes by the name that the generated plant would give it, unless it is mapped."""
-    generated = sheet.netlist.values()
-    fitting = Fitting(
-        sheet.signals,
-        {value.key: name for name, value in generated.items() if value.key},
-        {name: value.number for name, value in generated.items()},
-    )
-    return fitting if study.plant is None else _own(study, fitting, sheet.ids, ports)
+    fitting = Fitting(generic.signals, generic.parameters, dict(generic.values))
+    return fitting if study.plant is None else _own(study, fitting, generic.ids, ports)
 
 
 def _own(

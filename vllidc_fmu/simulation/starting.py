@@ -132,7 +132,7 @@ def _derive(study: Study, fmus: Fmus, scenario: Scenario) -> Start:
     held = point.rest.held if study.plant else []
     notes = [f"the steady start leaves these stores as they are: {', '.join(held)}"] * bool(held)
     timed = bool(study.plant and fmus.boxes) and _is_timed(point.assembly, point.rest)
-    timed |= bool(point.assembly.sheet.held)  # settling would drain the stores
+    timed |= bool(point.assembly.generic.held)  # settling would drain the stores
     found_on = None if study.plant else point.assembly  # which would have to leave a child process
     return Start(point.values, point.rest, timed=timed, notes=notes, found_on=found_on)
 

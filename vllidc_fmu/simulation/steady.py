@@ -13,6 +13,7 @@ from cosim.dynamics.linear import Linear, linearise
 from cosim.dynamics.loop import Loop
 from cosim.dynamics.rest import NoRest, Rest, Search
 from cosim.errors import InputError, naming, suggest
+from vllidc_fmu.elements.element import Element
 from vllidc_fmu.simulation.assembly import Assembly
 from vllidc_fmu.simulation.fmus import Fmus
 from vllidc_fmu.simulation.own_plant import require_effect
@@ -81,8 +82,9 @@ def steady_state(
     for name, element in study.converters.items():
         own = {v.name: settings.get(f"{name}.{v.name}", v.start) for v in element.inputs()}
         settings[f"{name}.enable"] = element.runs(own) and name not in dead
-    idle = [n for n, s in assembly.stages.items() if settings.get(f"{s.owner}.enable") is False]
-    watched = [v for name, v in signals.items() if not study.controls.signals[name].stage]
+    idle = {n for n, s in assembly.stages.items() if settings.get(f"{s.owner}.enable") is False}
+    known = study.controls.signals
+    watched = [variable for name, variable in signals.items() if not known[name].stage]
     inputs = [assembly.targets(target)[0] for target in probed]
     with naming(f"{study.origin}: plant"):
         hold = _held(study, assembly)
@@ -131,8 +133,10 @@ def fault(study: Study, values: dict[str, Any], stuck: Sequence[str]) -> str | N
     """Why a balance is not one to start from. The ``stuck`` converters' duties are at a limit."""
     dead = islanded(study, values)
     for name, element in study.elements.items():
+        if name in dead or type(element).fault is Element.fault:  # most can have none
+            continue
         own = values_of(study, study.controls, name, values)
-        if name not in dead and (cause := element.fault(own, study.controls.sites[name])):
+        if cause := element.fault(own, study.controls.sites[name]):
             return cause.format(name=name, bus=buses_of(name, element)[0])
     for name in stuck:
         bus, duty = buses_of(name, study.elements[name])[0], values[f"{name}.duty"]
@@ -143,7 +147,7 @@ def fault(study: Study, values: dict[str, Any], stuck: Sequence[str]) -> str | N
 
 def _held(study: Study, assembly: Assembly) -> list[str]:
     if not study.plant:
-        return assembly.sheet.held
+        return assembly.generic.held
     states = assembly.system.components[assembly.plant].model.states
     for name in study.plant.hold:
         if name not in states:

@@ -208,7 +208,7 @@ class Controls:
 
     def changeable(self, owner: str) -> dict[str, Variable]:
         """What events and supervisors can set, with the values that a run starts from."""
-        element, known = self._study.elements.get(owner), {}
+        element, known = self._study.elements.get(owner), dict[str, Variable]()
         for stage in reversed(self.chains.get(owner, ())):
             known |= {k: v for k, v in stage.law.changeable.items() if k not in stage.reads}
         for variable in element.inputs() if element else ():

@@ -32,5 +32,7 @@ def responses(
     """From each event to the next: the two times, and the samples between them."""
     starts = sorted({event for event in events if event < time[-1]}) or [time[0]]
     for start, end in pairwise([*starts, time[-1]]):
-        window = (time >= start) & ((time < end) | (end == time[-1]))
+        window = slice(
+            time.searchsorted(start), None if end == time[-1] else time.searchsorted(end)
+        )
         yield start, end, time[window], values[window]
