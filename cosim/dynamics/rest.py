@@ -39,7 +39,7 @@ class NoRest(InputError):
 @dataclass(frozen=True)
 class Rest:
     """``signals`` and ``values`` go by the system's names. ``stuck`` are inputs of the plant that
-    are at a limit, and ``held`` its states that keep their start values."""
+    a law at work holds at a limit, and ``held`` its states that keep their start values."""
 
     signals: dict[str, float]
     stuck: list[str]
@@ -249,10 +249,11 @@ class Search:
         loop, n = self.loop, len(self.loop.x)
         loop.signals[: loop.n_outputs] = loop.plant.evaluate(loop.x, loop.u)[n:]
         signals, memory = dict(zip(loop.place, loop.signals.tolist(), strict=True)), {}
-        responsive = np.ones(len(loop.signals), bool)
+        responsive, idle = np.ones(len(loop.signals), bool), np.zeros(len(loop.signals), bool)
         for group, solved, slopes in zip(loop.groups, self.solved, self.law_slopes, strict=True):
             self._refresh(group, solved)
             responsive[group.drives] = slopes[:, : group.drives.shape[1]].any(axis=2)
+            idle[group.drives] = group.idle[:, None]
             # Outputs that nothing reads should show the rest too, and not the law's own start.
             ticks, shown = group.ticks, group.ticks.ticked(group.rows)
             shown[:, group.states] = group.rows[:, group.states]
@@ -264,8 +265,9 @@ class Search:
                 signals |= {f"{name}.{key}": after[slot] for key, slot in ticks.outputs.items()}
                 memory[name] = dict(zip(slots, held, strict=True))
         felt = self._slopes.jacobian.reaching(np.setdiff1d(np.arange(n), self._slopes.wide))[n:]
-        felt = felt if felt.all() else self.jacobian().reaching(np.arange(n))[n:]
-        effective = felt & responsive[loop.feed.signal]
+        if not (felt | idle[loop.feed.signal]).all():
+            felt = self.jacobian().reaching(np.arange(n))[n:]
+        effective = felt & responsive[loop.feed.signal] | idle[loop.feed.signal]
         return Rest(
             signals,
             stuck=[name for name, works in zip(loop.inputs, effective, strict=True) if not works],
