@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import casadi
 from casadi import SX, if_else, is_equal, logic_not, logic_or, substitute, vertcat
@@ -136,6 +137,10 @@ class Program:
         self._mark("N_VARIABLES")
         self._flags = [state.is_set for state in states]
         self._layout |= {"N_COMPUTED": len(model.computed), "N_STATES": len(model.states)}
+        leading = takewhile(
+            lambda c: (c[0].causality, c[0].kind) == ("output", "real"), model.computed
+        )
+        self._layout["N_REAL_OUTPUTS"] = len(list(leading))
         for name, count in Counter(self._names).items():
             if count > 1:
                 raise InputError(f"{model.name} has more than one variable called {name!r}")

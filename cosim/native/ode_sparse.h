@@ -22,6 +22,10 @@ typedef struct {
 } Row;
 
 typedef struct {
+    unsigned row, column, place;
+} Term;
+
+typedef struct {
     Entry *entries; /* as they were found */
     size_t count, capacity;
     unsigned *order; /* of elimination */
@@ -29,11 +33,14 @@ typedef struct {
     unsigned *columns; /* of each place, which holds an entry or is filled by the elimination */
     double *values;
     size_t places;
+    Term *uppers; /* the places after the diagonals, from the last to the first */
+    size_t n_uppers;
     size_t leaves;     /* so many rows come first, with nothing before their diagonals */
     double operations; /* of a factorisation */
 } Sparse;
 
-/* In the matrix's places: the lower factor, the pivots' inverses and the upper factor. */
+/* In the matrix's places: the lower factor, the pivots' inverses and the upper factor over them.
+ * Then those inverses again, by state. */
 typedef struct {
     double shift; /* 0 while it holds nothing */
     unsigned long long last_used;
@@ -46,6 +53,7 @@ static void sparse_free(Sparse *matrix) {
     free(matrix->rows);
     free(matrix->columns);
     free(matrix->values);
+    free(matrix->uppers);
     *matrix = (Sparse){0};
 }
 
@@ -69,7 +77,8 @@ static bool sparse_lay_out(Sparse *matrix, const Graph *graph) {
     }
     matrix->columns = calloc(matrix->places, sizeof *matrix->columns);
     matrix->values = calloc(matrix->places, sizeof *matrix->values);
-    if (!matrix->columns || !matrix->values) return false;
+    matrix->uppers = calloc(matrix->places, sizeof *matrix->uppers);
+    if (!matrix->columns || !matrix->values || !matrix->uppers) return false;
     for (size_t k = 0; k < graph->n; k++) {
         const unsigned state = matrix->order[k];
         const size_t later = graph_neighbours(graph, state);
@@ -80,6 +89,11 @@ static bool sparse_lay_out(Sparse *matrix, const Graph *graph) {
         }
         matrix->leaves += matrix->leaves == k && rows[state].diagonal == rows[state].begin;
         matrix->operations += (double)((later + 3) * (later + 3));
+    }
+    for (size_t k = graph->n; k-- > 0;) {
+        const unsigned state = matrix->order[k];
+        for (unsigned p = rows[state].diagonal + 1; p < rows[state].end; p++)
+            matrix->uppers[matrix->n_uppers++] = (Term){state, matrix->columns[p], p};
     }
     for (const Entry *entry = matrix->entries; entry < matrix->entries + matrix->count; entry++) {
         unsigned place = rows[entry->row].begin;
@@ -109,7 +123,8 @@ static bool sparse_arrange(Sparse *matrix, size_t n) {
 static bool factorise(Factors *lu, const Sparse *matrix, double shift, size_t n, double *scratch) {
     const unsigned *columns = matrix->columns;
     lu->shift = 0;
-    if (!lu->values && !(lu->values = calloc(matrix->places, sizeof *lu->values))) return false;
+    if (!lu->values && !(lu->values = calloc(matrix->places + n, sizeof *lu->values)))
+        return false;
     for (size_t k = 0; k < n; k++) {
         const unsigned state = matrix->order[k];
         const Row row = matrix->rows[state];
@@ -117,13 +132,16 @@ static bool factorise(Factors *lu, const Sparse *matrix, double shift, size_t n,
             scratch[columns[p]] = (p == row.diagonal) - shift * matrix->values[p];
         for (unsigned p = row.begin; p < row.diagonal; p++) {
             const Row earlier = matrix->rows[columns[p]];
-            const double factor = scratch[columns[p]] *= lu->values[earlier.diagonal];
+            const double entry = scratch[columns[p]];
+            scratch[columns[p]] *= lu->values[earlier.diagonal];
             for (unsigned q = earlier.diagonal + 1; q < earlier.end; q++)
-                scratch[columns[q]] -= factor * lu->values[q];
+                scratch[columns[q]] -= entry * lu->values[q];
         }
         if (!isfinite(scratch[state])) return false;
         scratch[state] = 1 / (fabs(scratch[state]) > SMALLEST_PIVOT ? scratch[state] : SMALLEST_PIVOT);
-        for (unsigned p = row.begin; p < row.end; p++) lu->values[p] = scratch[columns[p]];
+        for (unsigned p = row.begin; p < row.end; p++)
+            lu->values[p] = scratch[columns[p]] * (p > row.diagonal ? scratch[state] : 1);
+        lu->values[matrix->places + state] = scratch[state];
     }
     lu->shift = shift;
     return true;
@@ -152,12 +170,9 @@ static void substitute(const Factors *lu, const Sparse *matrix, size_t n, const 
         const Row row = rows[order[k]];
         x[order[k]] -= row_times(values, columns, row.begin, row.diagonal, x);
     }
-    for (size_t k = n; k-- > 0;) {
-        const Row row = rows[order[k]];
-        double sum = x[order[k]];
-        for (size_t p = row.diagonal + 1; p < row.end; p++) sum -= values[p] * x[columns[p]];
-        x[order[k]] = sum * values[row.diagonal];
-    }
+    for (size_t i = 0; i < n; i++) x[i] *= values[matrix->places + i];
+    for (const Term *term = matrix->uppers, *end = term + matrix->n_uppers; term < end; term++)
+        x[term->row] -= values[term->place] * x[term->column];
 }
 
 #endif

@@ -107,8 +107,9 @@ EXPORT bool bank_step(Bank *bank, double t, double h, double t_end) {
     for (Block *block = blocks; block < end; block++)
         UNROLLED for (int k = 0; k < N_WRITTEN; k++)
             memcpy(block->v[FIRST_COMPUTED + k], block->written[k], sizeof block->written[k]);
-    for (const Tie *tie = bank->outputs, *last = tie + bank->n_outputs; tie < last; tie++)
-        *tie->value = *tie->cell;
+    const Tie *outputs = bank->outputs;
+    const size_t n_outputs = bank->n_outputs;
+    _Pragma("GCC unroll 8") for (size_t k = 0; k < n_outputs; k++) *outputs[k].value = *outputs[k].cell;
     bank->time = t_end;
     return true;
 }

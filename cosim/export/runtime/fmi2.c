@@ -93,12 +93,24 @@ fmi2Status fmi2Reset(fmi2Component c) {
 
 /* Variables */
 
-#define ACCESSORS(Type, kinds, convert)                                                         \
+/* A host reads the real outputs at every step, and they lie in a row. This takes them for as long
+ * as nothing else is asked for, and returns their number. */
+static inline size_t get_outputs(Instance *self, const fmi2ValueReference vr[], size_t n,
+                                 fmi2Real values[]) {
+    const size_t first = FIRST_COMPUTED, end = FIRST_COMPUTED + N_REAL_OUTPUTS;
+    size_t i = 0;
+    if (self->now.mode & STARTING || n == 0 || vr[0] < first || vr[0] >= end) return 0;
+    if (self->stale & (START | OUTPUTS)) refresh(self, START | OUTPUTS);
+    for (; i < n && vr[i] >= first && vr[i] < end; i++) values[i] = self->now.v[vr[i]];
+    return i;
+}
+
+#define ACCESSORS(Type, kinds, convert, done)                                                   \
     fmi2Status fmi2Get##Type(fmi2Component c, const fmi2ValueReference vr[], size_t n,          \
                              fmi2##Type values[]) {                                             \
         Instance *self = c;                                                                     \
         if (!can_access(self, __func__, ANY_MODE, vr, values, n)) return fmi2Error;             \
-        for (size_t i = 0; i < n; i++) {                                                        \
+        for (size_t i = done; i < n; i++) {                                                     \
             if (!get(self, __func__, vr[i], kinds)) return fmi2Error;                           \
             values[i] = convert(self->now.v[vr[i]]);                                            \
         }                                                                                       \
@@ -112,9 +124,9 @@ fmi2Status fmi2Reset(fmi2Component c) {
         return fmi2OK;                                                                          \
     }
 
-ACCESSORS(Real, REAL, as_real)
-ACCESSORS(Integer, INTEGER | ENUMERATION, as_integer)
-ACCESSORS(Boolean, BOOLEAN, as_boolean)
+ACCESSORS(Real, REAL, as_real, get_outputs(self, vr, n, values))
+ACCESSORS(Integer, INTEGER | ENUMERATION, as_integer, 0)
+ACCESSORS(Boolean, BOOLEAN, as_boolean, 0)
 
 fmi2Status fmi2GetString(fmi2Component c, const fmi2ValueReference vr[], size_t n,
                          fmi2String values[]) {

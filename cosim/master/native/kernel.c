@@ -15,6 +15,10 @@
 #include <emmintrin.h>
 #endif
 
+#define UNROLLED _Pragma("GCC unroll 8")
+
+enum { MANY = 16 }; /* values, from which a loop in vector instructions pays */
+
 /* Failures */
 
 bool fail(Component *c, const char *format, ...) {
@@ -64,10 +68,19 @@ inline bool set_batches(Component *c, Batches batches) {
     return true;
 }
 
+/* With no branch for each value, so that it takes several in an instruction. */
+static inline bool all_finite(const Value *values, size_t n) {
+    const uint64_t exponent = 0x7ffULL << 52, one = 1ULL << 52;
+    uint64_t carries = 0;
+    for (size_t i = 0; i < n; i++) carries |= ((uint64_t)values[i].integer & exponent) + one;
+    return !(carries >> 63);
+}
+
 static inline bool get_finite(Component *c, Batches batches) {
     EACH(const Batch, batch, batches) {
         if (!c->driver->get(c, batch)) return false;
         if (batch->type > Float32) continue;
+        if (batch->n_values >= MANY && all_finite(batch->values, batch->n_values)) continue;
         for (size_t i = 0; i < batch->n_values; i++)
             if (!isfinite(batch->values[i].real)) return blame(c->kernel, &batch->values[i]);
     }
@@ -228,8 +241,10 @@ bool kernel_turn(Kernel *k) {
     const int64_t width = 1 + (int64_t)COUNT(k->columns), rows = k->waiting, capacity = k->capacity;
     const Value *tile = k->tile;
     Value *cells = k->table + k->status->rows - rows;
-    for (int64_t column = 0; rows && column < width; column++, cells += capacity)
-        for (int64_t row = 0; row < rows; row++) store(cells + row, tile[row * width + column]);
+    for (int64_t column = 0; rows && column < width; column++, tile++, cells += capacity) {
+        if (rows == TILE) for (int row = 0; row < TILE; row++) store(cells + row, tile[row * width]);
+        else for (int row = 0; row < rows; row++) store(cells + row, tile[row * width]);
+    }
 #ifdef __x86_64__
     if (rows) _mm_sfence();
 #endif
@@ -239,11 +254,15 @@ bool kernel_turn(Kernel *k) {
 
 static inline void record(Kernel *k) {
     const Value *const *column = k->columns.begin, *const *end = k->columns.end;
-    const int64_t stride = k->tile ? 1 : k->capacity;
-    Value *cell = k->tile ? k->tile + k->waiting++ * (end - column + 1) : k->table + k->status->rows;
+    const int64_t row = k->status->rows++, capacity = k->capacity, n = end - column;
+    Value *cell = k->tile ? k->tile + k->waiting++ * (1 + n) : k->table + row;
     cell->real = k->status->time;
-    while (column != end) *(cell += stride) = **column++;
-    if (++k->status->rows % TILE == 0) kernel_turn(k);
+    if (k->tile) {
+        UNROLLED for (int64_t i = 0; i < n; i++) cell[1 + i] = *column[i];
+        if ((row + 1) % TILE == 0) kernel_turn(k);
+    } else {
+        while (column != end) *(cell += capacity) = **column++;
+    }
     k->record_wait = k->record_every;
 }
 
