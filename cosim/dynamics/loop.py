@@ -9,7 +9,7 @@ import numpy as np
 from cosim.dynamics.plant import Plant
 from cosim.dynamics.ticks import Indices, Reals, Ticks, load_ticks
 from cosim.master.system import System
-from cosim.master.wiring import Wire, make_wire
+from cosim.master.wiring import Wire, wires_of
 
 _HORIZON = 3  # of the longest period that drives the plant: the delay that it may add
 
@@ -74,8 +74,7 @@ class Loop:
         find = system.variable
         into: dict[str, list[Wire]] = {name: [] for name in system.components}
         out_of: dict[str, dict[str, None]] = {name: {} for name in system.components}
-        for connection in system.connections:
-            wire = make_wire(connection, find(connection.source), find(connection.target))
+        for wire in wires_of(system):
             into[wire.target.component.name].append(wire)
             out_of[wire.source.component.name][wire.source.port.name] = None
         values: dict[str, dict[str, Any]] = {

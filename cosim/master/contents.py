@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any, Self
+from operator import is_
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ from cosim.master.ports import Interface, Key, Model, Port, Scalar
 Value = Scalar | list[Scalar]  # an array is flat, in row-major order
 
 MOST_ELEMENTS = 10**6  # of one array
+
+_SIZING = "structuralParameter"
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -124,6 +128,16 @@ class Variable:
 
 
 @dataclass
+class _Memo:
+    """What has been worked out for these components and connections."""
+
+    components: list[Component] = field(default_factory=list)
+    connections: list[Connection] = field(default_factory=list)
+    scalars: dict[str, Variable] = field(default_factory=dict)
+    found: dict[str, tuple[object, object]] = field(default_factory=dict)
+
+
+@dataclass
 class Contents:
     """Variables are named ``component.variable`` throughout."""
 
@@ -136,20 +150,41 @@ class Contents:
     # Thousands of values that nobody looks up singly: by component and its own names for its
     # scalars. Runs and analyses apply them before `values`, but exports do not see them.
     _presets: dict[str, dict[str, Scalar]] = field(default_factory=dict, init=False, repr=False)
-    _scalars: dict[str, Variable] = field(  # those that have been found
-        default_factory=dict, init=False, repr=False, compare=False
-    )
+    _memo: _Memo = field(default_factory=_Memo, init=False, repr=False, compare=False)
 
     def _copy(self) -> Self:
-        """One that can be changed without changing this one."""
+        """One that can be changed without changing this one. They share what is remembered."""
+        self._fresh_memo()
         other = copy(self)
         for part in fields(Contents):
             setattr(other, part.name, copy(getattr(self, part.name)))
+        other._memo = self._memo
         return other
+
+    def _remembered(self, what: str, key: object, make: Callable[[], _T]) -> _T:
+        """What follows from the components, the connections and a ``key``. The last is kept."""
+        found = self._fresh_memo().found
+        if (kept := found.get(what)) is None or kept[0] != key:
+            kept = found[what] = key, make()
+        return cast(_T, kept[1])
+
+    def _fresh_memo(self) -> _Memo:
+        memo, components = self._memo, list(self.components.values())
+        same = len(memo.components) == len(components) and all(
+            map(is_, memo.components, components)
+        )
+        if not same or memo.connections != self.connections:
+            self._memo = _Memo(components, list(self.connections))
+        return self._memo
+
+    def _sizes(self) -> dict[str, Value]:
+        """The values that arrays take their sizes from."""
+        sizing = (name for name in self.values if self.variable(name).port.causality == _SIZING)
+        return {name: self.values[name] for name in sizing}
 
     def variable(self, name: str) -> Variable:
         """Find ``component.variable``, or ``component.array[2,1]``, which counts from 1."""
-        known = self._scalars.get(name)
+        known = self._memo.scalars.get(name)
         if known and self.components.get(known.key[0]) is known.component:
             return known
         for owner, rest in _halves(name):
@@ -158,7 +193,7 @@ class Contents:
             if port := component.model.ports.get(rest):
                 if port.dimensions or port.type == "Clock":
                     return Variable(name, component, port, self._shape(component, port))
-                known = self._scalars[name] = Variable(name, component, port)
+                known = self._memo.scalars[name] = Variable(name, component, port)
                 return known
             indexed = re.fullmatch(r"(.+)\[([0-9]+(?:, ?[0-9]+)*)\]", rest)
             if indexed and (port := component.model.ports.get(indexed[1])) and port.dimensions:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from cosim.collector import without_collection
 from cosim.master import kernel
 from cosim.master.plan import Batch, Given, Link, Part, Plan, Signal
-from cosim.master.ports import FLOATS, TYPES, Model, Scalar
+from cosim.master.ports import FLOATS, TYPES, Model
 from cosim.master.recording import Recording
 from cosim.master.values import Texts, encode
 
@@ -106,7 +106,7 @@ class Layout:
 
     def _add_batches(self) -> None:
         """What is given once lies behind the slots. One call at a time needs the buffers."""
-        starts: list[Scalar | None] = [slot.start for slot in self._plan.slots]
+        starts = list(self._plan.starts)
         places, references = defaultdict[str, list[int]](list), list[int]()
         lists: list[Sequence[Batch | Given]] = []
         for part in self._plan.parts:

@@ -66,9 +66,9 @@ class Part:
     states: list[str]  # the names of the continuous ones
     starts: dict[int, float]  # the states to start from, by index
     indicators: int
-    batches: dict[str, list[Batch]] = field(default_factory=dict)
+    batches: dict[str, list[Batch]]
+    links: list[Link]
     given: dict[str, list[Given]] = field(default_factory=dict)
-    links: list[Link] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
     stops: list[NDArray[np.float64]] = field(default_factory=list)
 
@@ -78,7 +78,7 @@ class Slot:
     name: str
     port: Port
     role: str
-    start: Scalar | None
+    start: Scalar | None  # the component's own
 
 
 @dataclass
@@ -89,6 +89,7 @@ class Plan:
     whole: bool = False  # its rows are wanted at the end, and not as they come
     parts: list[Part] = field(default_factory=list)
     slots: list[Slot] = field(default_factory=list)
+    starts: list[Scalar | None] = field(default_factory=list)  # of the slots
     places: dict[Key, range] = field(default_factory=dict)  # the slots in use during the run
     columns: dict[str, int] = field(default_factory=dict)
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)

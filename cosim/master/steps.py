@@ -46,7 +46,8 @@ def warn_of_long_steps(plan: Plan, system: Contents, wires: Sequence[Wire]) -> N
 def _period(part: Part, system: Contents) -> tuple[str, float]:
     port = part.model.ports.get("T_s")
     if port and port.causality == "parameter" and (not port.unit or port.unit.name == "s"):
-        value = system.values.get(f"{part.name}.T_s", port.start[0] if port.start else None)
+        value: object = system._presets.get(part.name, {}).get("T_s", (*port.start, None)[0])
+        value = system.values.get(f"{part.name}.T_s", value)
         if isinstance(value, float):
             return "T_s", value
     stepped = part.interface.kind == "co-simulation"

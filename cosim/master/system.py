@@ -89,9 +89,9 @@ class System(Contents):
             if tolerance is not None and not 1e-14 <= _finite("the tolerance", tolerance) < 1:
                 raise InputError(f"the tolerance must be from 1e-14 to below 1, got {tolerance}")
             chosen = _choose_interface(model, interface)
-        if "." in name:  # it may take over names that a component with a shorter one has had
-            self._scalars.clear()
         self.components[name] = Component(name, source, model, chosen, int(every), tolerance)
+        if "." in name:  # it may take over names that a component with a shorter one has had
+            self._fresh_memo()
         try:
             for parameter, value in (parameters or {}).items():
                 self.set(f"{name}.{parameter}", value)

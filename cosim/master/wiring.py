@@ -9,11 +9,9 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from cosim.errors import InputError, naming
-from cosim.master.contents import Connection, Variable
+from cosim.master.contents import Connection, Contents, Variable
 from cosim.master.ports import FLOATS, INTEGERS, Port
 from cosim.master.units import conversion
-
-_USUAL = "Float64", "output", "Float64", "input"  # in one unit, it needs no checks
 
 
 @dataclass(eq=False, slots=True)
@@ -26,14 +24,15 @@ class Wire:
     offset: float
 
 
+def wires_of(system: Contents) -> list[Wire]:
+    def make() -> list[Wire]:
+        find = system.variable
+        return [make_wire(c, find(c.source), find(c.target)) for c in system.connections]
+
+    return system._remembered("wires", system._sizes(), make)
+
+
 def make_wire(connection: Connection, source: Variable, target: Variable) -> Wire:
-    ours, theirs = source.port, target.port
-    if (
-        (ours.type, ours.causality, theirs.type, theirs.causality) == _USUAL
-        and not (source.shape or target.shape)
-        and (ours.unit and ours.unit.name) == (theirs.unit and theirs.unit.name)
-    ):
-        return Wire(source, target, connection.factor, connection.offset)
     with naming(f"cannot connect {source.name} to {target.name}"):
         if source.port.causality == "input":
             raise InputError(f"{source.name} is an input, and the source comes first")

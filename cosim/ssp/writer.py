@@ -20,7 +20,7 @@ from cosim.master.clock import Clock
 from cosim.master.contents import Component, Value, Variable
 from cosim.master.ports import TEXTS, Scalar
 from cosim.master.system import System
-from cosim.master.wiring import Wire, make_wire
+from cosim.master.wiring import Wire, wires_of
 from cosim.ssp.document import DEFAULT_SSD, OSP, OURS
 from cosim.ssp.resources import Resources
 from cosim.ssp.schedule import build_schedule, scheduled_signals
@@ -94,7 +94,7 @@ def _with_schedule(system: System, clock: Clock, path: Path, platforms: Sequence
 
 def _description(system: System, clock: Clock, resources: Resources) -> Element:
     find = system.variable
-    wires = [make_wire(c, find(c.source), find(c.target)) for c in system.connections]
+    wires = wires_of(system)
     ends = [_expressible(end) for wire in wires for end in (wire.source, wire.target)]
     given: list[Given] = []
     for name, value in system.values.items():

@@ -9,7 +9,7 @@ from cosim import InputError, SimulationError
 from cosim.dynamics import plant, probes
 from cosim.master import banks
 from vllidc_fmu import Study, run
-from vllidc_fmu.simulation.assembly import Assembly
+from vllidc_fmu.simulation import assembly
 from vllidc_fmu.simulation.fmus import build_fmus
 from vllidc_fmu.simulation.steady import steady_state
 from vllidc_fmu.study.scenario import Scenario
@@ -73,13 +73,13 @@ def test_the_plain_fmi_calls_in_chunks_give_the_same_bits(monkeypatch):
 
 def test_a_wide_run_that_fails_keeps_every_row(fmus):
     study = ship()
-    assembly = Assembly(study, fmus, study.nominal())
-    whole = assembly.system.run(0.002, record=assembly.record)
+    rig = assembly.Assembly(study, fmus, study.nominal())
+    whole = rig.system.run(0.002, record=rig.record)
     current = whole["s0.i_L"]
     assert (np.diff(current[2:6]) > 0).all()
     with pytest.raises(SimulationError, match="left its limits") as caught:
         limits = {"s0.i_L": (None, (current[4] + current[5]) / 2)}
-        assembly.system.run(0.002, record=assembly.record, limits=limits)
+        rig.system.run(0.002, record=rig.record, limits=limits)
     for name in ("time", *whole.names):
         np.testing.assert_array_equal(caught.value.trace[name], whole[name][:5], name)
 
@@ -106,12 +106,14 @@ def test_one_of_the_crowd_at_its_duty_limit_is_found():
         run(ship(**{"sources.s4.V_in": 360.0}), compiler="embedded")
 
 
-def test_an_assembly_that_is_copied_keeps_nothing_of_the_other_s_start_or_events(fmus):
-    study = ship()
-    used = Assembly(study, fmus, study.nominal() | {"s0.i_L": 9.0})
-    used.follow(Scenario({"l0.P": 5e3, "s1.K_d": 3.0}, study.controls.changes))
-    copied, fresh = (Assembly(study, fmus, study.nominal(), like=like) for like in (used, None))
-    assert copied.system.connections[0] is used.system.connections[0]
-    ours, expected = (a.system.run(0.003, record=a.record) for a in (copied, fresh))
-    for name in expected.names:
-        np.testing.assert_array_equal(ours[name], expected[name], name)
+def test_a_run_keeps_nothing_of_the_last_one_of_its_structure():
+    other = {"sources.s1.controller.K_d": 3.0, "loads.l0.P": 5e3, "events.0.set": {"l9.P": 0.0}}
+    assembly._remembered.cache_clear()
+    first, between, again = (run(ship(**c), compiler="embedded").trace for c in ({}, other, {}))
+    assert assembly._remembered.cache_info().misses == 1
+    assembly._remembered.cache_clear()
+    alone = run(ship(**other), compiler="embedded").trace
+    for name in first.names:
+        np.testing.assert_array_equal(again[name], first[name], name)
+        np.testing.assert_array_equal(between[name], alone[name], name)
+    assert abs(between["b0.v"] - first["b0.v"]).max() > 0.1

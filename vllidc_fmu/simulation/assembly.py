@@ -1,9 +1,10 @@
 """From a study to a system of FMUs: its supervisors and controllers, then the plant."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cosim.collector import without_collection
 from cosim.dynamics.ticks import Reals
 from cosim.errors import InputError, naming, suggest
 from cosim.export.law import Input, Law
+from cosim.master.archive import load_fmu
 from cosim.master.system import System
 from vllidc_fmu.plant.model import Start, generic_plant
 from vllidc_fmu.schema.table import Setting
@@ -26,8 +28,7 @@ class Assembly:
 
     For ``analysis``, our law stands in for black boxes. For ``export``, the components are those
     that other masters can run. An analysis and a ``measurement`` have the smooth plant. The system
-    takes ``oversample`` steps for each of the study's. If ``like`` is wired the same, that is
-    copied.
+    takes ``oversample`` steps for each of the study's.
     """
 
     @without_collection()
@@ -38,47 +39,42 @@ class Assembly:
         start: Start,
         purpose: Literal["run", "analysis", "measurement", "export"] = "run",
         oversample: int = 1,
-        like: "Assembly | None" = None,
     ) -> None:
-        smooth = purpose in ("analysis", "measurement")
-        self.generic = generic_plant(study, smooth)
-        self._study, self._purpose, self.oversample = study, purpose, oversample
-        self._recipe = self.generic, fmus, oversample, fmus.smooth if smooth else fmus.plant
-        with naming(study.origin):
-            if like and like._recipe == self._recipe and not fmus.boxes:
-                vars(self).update(vars(like) | vars(self))
-            else:
-                self._wire(fmus, self._recipe[-1])
-            self.system = self._wired._copy()
-            self._set_plant({} if study.plant else self.generic.starts(start))
-
-    def _wire(self, fmus: Fmus, plant: Path) -> None:
-        """All that does not depend on the start."""
-        controls, purpose = self._study.controls, self._purpose
-        self.system = self._wired = System(controls.step / self.oversample)
-        self.plant = controls.unused("plant")
+        controls, smooth = study.controls, purpose in ("analysis", "measurement")
+        self.plant, self.oversample = controls.unused("plant"), oversample
         self.stages: dict[str, Stage] = {}
-        self._owned: dict[str, list[str]] = {}
-        for name, stage in controls.stages.items():
-            self._add_stage(name, stage, fmus, purpose)
-        interface = "co-simulation" if purpose == "export" else None
-        self.system.add(self.plant, plant, interface=interface)
-        self.fitting = fit(
-            self._study, self.generic, self.system.components[self.plant].model.ports
-        )
-        self._set_plant(self.fitting.values)
-        self.signals = self._signals()
-        self._connect()
+        self._study, self._owned = study, dict[str, list[str]]()
+        self._sources: dict[str, object] = {}
+        self._values: dict[str, Mapping[str, Setting]] = {}
+        with naming(study.origin):
+            for name, stage in controls.stages.items():
+                self._add_stage(name, stage, fmus, purpose)
+            self._sources[self.plant] = plant = fmus.smooth if smooth else fmus.plant
+            self._ports, self.generic = load_fmu(plant).ports, generic_plant(study, smooth)
+            self.fitting = fit(study, self.generic, self._ports)
+            self.fitting.values |= {} if study.plant else self.generic.starts(start)
+            self.signals = self._signals()
+            self.system = self._system(purpose == "export", not (fmus.boxes or study.plant))
 
-    def _set_plant(self, values: Mapping[str, Setting]) -> None:
+    def _system(self, exported: bool, built_by_us: bool) -> System:
+        step = self._study.controls.step / self.oversample
+        plan = step, tuple(self._sources.items()), tuple(self._connections())
+        if built_by_us and not exported:
+            models = tuple(
+                map(load_fmu, cast(Iterable[Path], dict.fromkeys(self._sources.values())))
+            )
+            system = _remembered(models, *plan)._copy()
+            give = system._preset
+        else:
+            system = _wired(*plan, interface="co-simulation" if exported else None)
+            give = partial(_set_each, system)
+        for name, values in self._values.items():
+            give(name, values)
         with naming("plant"):
-            if self._study.plant or self._purpose == "export":
-                for name, value in values.items():
-                    self.system.set(f"{self.plant}.{name}", value)
-            else:
-                self.system._preset(self.plant, values)
+            give(self.plant, self.fitting.values)
+        return system
 
-    @property
+    @cached_property
     def record(self) -> dict[str, str]:
         """The trace's columns, with their variables."""
         return {n: self.signals[n] for n in self._study.controls.columns if n in self.signals}
@@ -87,7 +83,7 @@ class Assembly:
         """The values that the plant really has, by the study's keys."""
         if not self._study.plant:
             return {}
-        ports, values = self.system.components[self.plant].model.ports, self.fitting.values
+        ports, values = self._ports, self.fitting.values
         return {
             key: float(values[name] if name in values else ports[name].start[0])
             for key, name in self.fitting.parameters.items()
@@ -135,7 +131,7 @@ class Assembly:
         # Exported, each has its values built in, since ecos applies parameter sets only on request.
         if (law := stage.law.python) and (purpose == "export" or not source):
             source, values = self._with_inputs(law, stage.owner)(**values), {}
-        self.system.add(name, source or stage.law.fmu(), values)
+        self._sources[name], self._values[name] = source or stage.law.fmu(), values
         self.stages[name] = stage
         self._owned.setdefault(stage.owner, []).append(name)
 
@@ -158,8 +154,8 @@ class Assembly:
                 found[name] = f"{signal.stage}.{stage.law.theirs(signal.output)}"
         return found
 
-    def _connect(self) -> None:
-        study, connect = self._study, self.system.connect
+    def _connections(self) -> Iterator[tuple[str, str]]:
+        study = self._study
         for name in (*(f"{bus}.v" for bus in study.buses), *(f"{c}.i_L" for c in study.converters)):
             self._of_plant(name)
         for name, stage in self.stages.items():
@@ -167,19 +163,51 @@ class Assembly:
                 if study.controls.signals[signal].stage is None:
                     self._of_plant(signal)
                 if signal in self.signals and key in stage.law.variables:
-                    connect(self.signals[signal], f"{name}.{stage.law.theirs(key)}")
+                    yield self.signals[signal], f"{name}.{stage.law.theirs(key)}"
             for key, targets in stage.drives.items():
                 for variable in (v for target in targets for v in self.targets(target)):
-                    connect(f"{name}.{stage.law.theirs(key)}", variable)
+                    yield f"{name}.{stage.law.theirs(key)}", variable
 
     def _of_plant(self, name: str) -> str:
         if name not in self.fitting.signals:
-            ports = self.system.components[self.plant].model.ports
+            ports = self._ports
             raise InputError(
                 f'plant.signals: say which variable of the plant is "{name}"; '
                 + suggest(name, (n for n, p in ports.items() if p.causality in ("input", "output")))
             )
         return f"{self.plant}.{self.fitting.signals[name]}"
+
+
+def _wired(
+    step: float,
+    sources: Sequence[tuple[str, object]],
+    connections: Sequence[tuple[str, str]],
+    interface: str | None = None,
+) -> System:
+    """The last of the sources is the plant, which runs through the ``interface``."""
+    system, (*laws, plant) = System(step), sources
+    for law in laws:
+        system.add(*law)
+    system.add(*plant, interface=interface)
+    for connection in connections:
+        system.connect(*connection)
+    return system
+
+
+@lru_cache(maxsize=4)
+def _remembered(
+    _models: object,
+    step: float,
+    sources: tuple[tuple[str, object], ...],
+    connections: tuple[tuple[str, str], ...],
+) -> System:
+    """A sweep or a tuning runs one structure hundreds of times. Its copies share their routing."""
+    return _wired(step, sources, connections)
+
+
+def _set_each(system: System, component: str, values: Mapping[str, Any]) -> None:
+    for name, value in values.items():
+        system.set(f"{component}.{name}", value)
 
 
 def _from_the_start(time: Reals, values: Reals, lead: float) -> tuple[Reals, Reals]:

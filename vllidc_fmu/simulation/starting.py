@@ -43,7 +43,6 @@ class Start:
     lead: float = 0.0
     timed: bool = False
     notes: list[str] = field(default_factory=list)
-    found_on: Assembly | None = field(default=None, repr=False)
 
     def assemble(
         self,
@@ -53,7 +52,7 @@ class Start:
         purpose: Literal["run", "measurement"] = "measurement",
         oversample: int = 1,
     ) -> Assembly:
-        assembly = Assembly(study, fmus, self.signals, purpose, oversample, like=self.found_on)
+        assembly = Assembly(study, fmus, self.signals, purpose, oversample)
         if self.rest:
             self.rest.start(assembly.system, assembly.stages.keys() - fmus.boxes.keys())
         assembly.follow(scenario, self.lead)
@@ -133,8 +132,7 @@ def _derive(study: Study, fmus: Fmus, scenario: Scenario) -> Start:
     notes = [f"the steady start leaves these stores as they are: {', '.join(held)}"] * bool(held)
     timed = bool(study.plant and fmus.boxes) and _is_timed(point.assembly, point.rest)
     timed |= bool(point.assembly.generic.held)  # settling would drain the stores
-    found_on = None if study.plant else point.assembly  # which would have to leave a child process
-    return Start(point.values, point.rest, timed=timed, notes=notes, found_on=found_on)
+    return Start(point.values, point.rest, timed=timed, notes=notes)
 
 
 def _is_timed(assembly: Assembly, rest: Rest) -> bool:

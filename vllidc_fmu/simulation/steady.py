@@ -74,7 +74,7 @@ def steady_state(
     """
     dead = islanded(study, scenario.settings)
     rough = {key: v for key, v in study.nominal().items() if key.partition(".")[0] not in dead}
-    assembly = Assembly(study, fmus, rough, "analysis", like=near.assembly if near else None)
+    assembly = Assembly(study, fmus, rough, "analysis")
     assembly.follow(Scenario(scenario.settings))
     system, plant, signals = assembly.system, assembly.plant, assembly.signals
     settings = {f"{n}.enable": study.controls.first(f"{n}.enable") for n in study.converters}
