@@ -1,9 +1,10 @@
 """Building each law's open FMU once."""
 
+from functools import cache
 from pathlib import Path
 
 from cosim._version import __version__
-from cosim.cache import Ingredient, cached, own_digest
+from cosim.cache import Ingredient, cached, digest, own_digest
 from cosim.export import python
 from cosim.export.law import Law
 from cosim.export.sources import law_modules
@@ -25,7 +26,7 @@ def open_fmu(law: type[Law], package: Path | None = None) -> Path:
     ingredients += [own_digest("dynamics/opening.py", "dynamics/ticks.c", "export")]
     ingredients += [law.__qualname__, repr(law.variables())]
     if package:
-        ingredients += [package]
+        ingredients += [_as_imported(package)]
     elif modules := law_modules(law):
         ingredients += modules.values()
     else:
@@ -33,3 +34,8 @@ def open_fmu(law: type[Law], package: Path | None = None) -> Path:
 
         ingredients += [Program(python._model(python._unstarted(law))).header()]
     return cached(f"{law.__name__}.fmu", ingredients, build)
+
+
+@cache
+def _as_imported(package: Path) -> str:
+    return digest([package])

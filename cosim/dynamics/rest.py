@@ -264,7 +264,7 @@ class Search:
             for name, held, after in rows:
                 signals |= {f"{name}.{key}": after[slot] for key, slot in ticks.outputs.items()}
                 memory[name] = dict(zip(slots, held, strict=True))
-        felt = self._slopes.jacobian.reaching(np.setdiff1d(np.arange(n), self._slopes.wide))[n:]
+        felt = self._slopes.jacobian.reaching(np.delete(np.arange(n), self._slopes.wide))[n:]
         if not (felt | idle[loop.feed.signal]).all():
             felt = self.jacobian().reaching(np.arange(n))[n:]
         effective = felt & responsive[loop.feed.signal] | idle[loop.feed.signal]

@@ -38,7 +38,8 @@ class Sparse:
 
     def reaching(self, rows: Indices) -> np.ndarray:
         """For each column, whether it has an entry in one of these rows."""
-        return np.bincount(self.columns[np.isin(self.rows, rows)], minlength=self.shape[1]) > 0
+        chosen = np.bincount(rows, minlength=self.shape[0]) > 0
+        return np.bincount(self.columns[chosen[self.rows]], minlength=self.shape[1]) > 0
 
     def __abs__(self) -> Self:
         return replace(self, values=abs(self.values))
@@ -55,12 +56,11 @@ class Sparse:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
+        order = self.columns.argsort(kind="stable")
+        starts = self.columns[order].searchsorted(np.arange(len(right) + 1))
+        matrix = csc_array((self.values[order], self.rows[order], starts), self.shape)
         try:
-            lu = splu(
-                csc_array((self.values, (self.rows, self.columns)), self.shape),
-                relax=1,
-                panel_size=1,
-            )
+            lu = splu(matrix, relax=1, panel_size=1)  # it is too thin for dense blocks to pay
         except RuntimeError:
             return right * np.nan, 0.0
         sign = np.sign(lu.U.diagonal()).prod() * _parity(lu.perm_r[np.argsort(lu.perm_c)])

@@ -6,8 +6,9 @@ import ctypes
 import math
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from cosim.collector import without_collection
 from cosim.master import kernel
-from cosim.master.plan import Batch, Given, Link, Part, Plan, Signal
+from cosim.master.plan import Batch, Link, Part, Plan, Signal
 from cosim.master.ports import FLOATS, TYPES, Model
 from cosim.master.recording import Recording
 from cosim.master.values import Texts, encode
@@ -95,8 +96,8 @@ class Layout:
 
     def _add_links(self) -> None:
         parts = self._plan.parts
-        rows = [(k, "links", [*map(self._link, part.links)]) for k, part in enumerate(parts)]
-        self._share_out(kernel.Link, rows)
+        rows = np.array([self._link(link) for p in parts for link in p.links], _dtype(kernel.Link))
+        self._share_out(rows, ((k, "links", part.links) for k, part in enumerate(parts)))
 
     def _link(self, link: Link) -> tuple[object, ...]:
         target, scale = self._plan.slots[link.target], (link.factor, link.offset)
@@ -106,42 +107,39 @@ class Layout:
 
     def _add_batches(self) -> None:
         """What is given once lies behind the slots. One call at a time needs the buffers."""
-        starts = list(self._plan.starts)
-        places, references = defaultdict[str, list[int]](list), list[int]()
-        lists: list[Sequence[Batch | Given]] = []
-        for part in self._plan.parts:
-            lists += [*part.given.values(), *part.batches.values()]
-        numbers = np.empty(sum(len(batch.references) for own in lists for batch in own), np.uint32)
-        table, buffers = self.array(numbers), [*map(self.array, np.empty((2, len(self.values))))]
-
-        def row(type: str, own: list[int], slots: range, role: str) -> tuple[object, ...]:
-            first = table + numbers.itemsize * len(references)
-            references.extend(own)
-            places[type] += slots
-            values = self.slot(slots.start), len(slots)
-            return first, len(own), *values, *buffers, TYPES.index(type), role == "discrete"
-
-        def once(given: Given) -> tuple[object, ...]:
-            first = len(starts)
-            starts.extend(given.values)
-            return row(given.type, given.references, range(first, len(starts)), "")
-
-        rows = []
+        starts, lists = list(self._plan.starts), list[tuple[int, str, Sequence[Batch]]]()
         for k, part in enumerate(self._plan.parts):
-            rows += [(k, stage, [*map(once, given)]) for stage, given in part.given.items()]
-            for role, own in part.batches.items():
-                rows.append((k, role, [row(b.type, b.references, b.slots, role) for b in own]))
-        self._share_out(kernel.Batch, rows)
-        numbers[:] = references
-        for type, slots in places.items():
-            self.values[slots] = encode(type, [starts[slot] for slot in slots], self._texts)
+            for stage, given in part.given.items():
+                lists.append((k, stage, own := list[Batch]()))
+                for batch in given:
+                    slots = range(len(starts), len(starts) + len(batch.values))
+                    own.append(Batch(batch.type, batch.references, slots))
+                    starts += batch.values
+            lists += [(k, *entry) for entry in part.batches.items()]
 
-    def _share_out(self, kind: Any, lists: list[tuple[int, str, list[tuple[object, ...]]]]) -> None:
-        """Lists of the components, by their index and field, as parts of one array."""
-        end = self._list(kind, [row for _, _, rows in lists for row in rows]).begin or 0
-        size, components = ctypes.sizeof(kind), list(self.components)
-        for index, field, rows in lists:
-            setattr(components[index], field, (end, end := end + size * len(rows)))
+        batches = [batch for _, _, own in lists for batch in own]
+        references = np.fromiter(chain(*(batch.references for batch in batches)), np.uint32)
+        rows = np.zeros(len(batches), _dtype(kernel.Batch))
+        rows["n_references"] = counts = np.array([len(b.references) for b in batches], np.intp)
+        rows["references"] = self.array(references) + 4 * (counts.cumsum() - counts)
+        rows["values"] = [self._base + 8 * batch.slots.start for batch in batches]
+        rows["n_values"] = [len(batch.slots) for batch in batches]
+        rows["buffer"], rows["sizes"] = map(self.array, np.empty((2, len(starts))))
+        rows["type"] = [TYPES.index(batch.type) for batch in batches]
+        rows["discrete"] = [role == "discrete" for _, role, own in lists for _ in own]
+        self._share_out(rows, lists)
+
+        places = defaultdict[str, list[int]](list)
+        for batch in batches:
+            places[batch.type] += batch.slots
+        for type, numbers in places.items():
+            self.values[numbers] = encode(type, [starts[slot] for slot in numbers], self._texts)
+
+    def _share_out(self, rows: NDArray[Any], lists: Iterable[tuple[int, str, Sized]]) -> None:
+        """Give lists of the components, by their index and field, their parts of one array."""
+        end, size, components = self.array(rows), rows.itemsize, list(self.components)
+        for index, field, own in lists:
+            setattr(components[index], field, (end, end := end + size * len(own)))
 
     def _signal(self, signal: Signal) -> tuple[object, ...]:
         bits = encode(self._plan.slots[signal.slot].port.type, signal.values, self._texts)

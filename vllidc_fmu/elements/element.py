@@ -78,7 +78,7 @@ class Element(Table):
 
     def terminals(self) -> dict[str, str]:
         """The buses that it is on, by their keys. A source that has two feeds the first."""
-        return {"bus": bus} if (bus := getattr(self, "bus", None)) is not None else {}
+        return {"bus": bus} if (bus := vars(self).get("bus")) is not None else {}
 
     def capacitor(self) -> Capacitor | None:
         """What it adds to its bus."""
