@@ -111,15 +111,15 @@ class Layout:
         for k, part in enumerate(self._plan.parts):
             for stage, given in part.given.items():
                 lists.append((k, stage, own := list[Batch]()))
-                for batch in given:
-                    slots = range(len(starts), len(starts) + len(batch.values))
-                    own.append(Batch(batch.type, batch.references, slots))
-                    starts += batch.values
+                for once in given:
+                    slots = range(len(starts), len(starts) + len(once.values))
+                    own.append(Batch(once.type, once.references, slots))
+                    starts += once.values
             lists += [(k, *entry) for entry in part.batches.items()]
 
         batches = [batch for _, _, own in lists for batch in own]
         references = np.fromiter(chain(*(batch.references for batch in batches)), np.uint32)
-        rows = np.zeros(len(batches), _dtype(kernel.Batch))
+        rows: NDArray[Any] = np.zeros(len(batches), _dtype(kernel.Batch))
         rows["n_references"] = counts = np.array([len(b.references) for b in batches], np.intp)
         rows["references"] = self.array(references) + 4 * (counts.cumsum() - counts)
         rows["values"] = [self._base + 8 * batch.slots.start for batch in batches]
