@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles the few modules that are used when they are first imported.
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 
 .PHONY: run test lint
 
@@ -20,9 +22,10 @@ ZIG := $(if $(shell command -v cc || command -v gcc || command -v clang),,ziglan
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable . $(ZIG)
+	$(INSTALL) . $(ZIG)
 	touch $@
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@
+.venv/installed-dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(INSTALL) ".[dev]" $(ZIG)
+	touch .venv/installed $@

@@ -1,6 +1,6 @@
 """Building and running networks of 100 and 1,000 converters, and what a warm command costs.
 
-python benchmarks/networks.py [--against CHECKOUT] [--sizes 100 1000] [--shapes NAME]
+python benchmarks/networks.py [--against CHECKOUT] [--sizes 100 1000] [--shapes NAME] [--rounds N]
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-STOP, STEP, ROUNDS = 0.2, 50e-6, 3
+STOP, STEP = 0.2, 50e-6
 BOOST = {"type": "boost", "V_in": 200.0, "L_f": 2.2e-3, "C_f": 250e-6, "R_f": 0.2}
 SHAPES = {
     "ring, 50 mOhm + 20 uH": {"cable": {"R": 0.05, "L": 20e-6}},
@@ -47,7 +47,9 @@ def serve():
     from vllidc_fmu import load_study, run
 
     for line in sys.stdin:
-        shape, n, stop = json.loads(line)
+        shape, n, stop, first = json.loads(line)
+        if first and (wired := sys.modules.get("vllidc_fmu.simulation.assembly")):
+            wired._remembered.cache_clear()
         study = network(n, **SHAPES[shape]) if n else load_study(shape)  # afresh, as in a tuning
         before = time.process_time() + sum(os.times()[2:4])  # the compiler is a child
         trace = run(study, stop=stop, compiler="embedded").trace
@@ -75,8 +77,8 @@ def start(checkout, stack):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     process = stack.enter_context(subprocess.Popen(command, env=env, cwd=cache, **pipes))
 
-    def ask(*request):
-        print(json.dumps(request), file=process.stdin, flush=True)
+    def ask(shape, n, stop, first=False):
+        print(json.dumps([shape, n, stop, first]), file=process.stdin, flush=True)
         return json.loads(process.stdout.readline())
 
     ask("load-step", 0, STEP)
@@ -84,42 +86,43 @@ def start(checkout, stack):
     return ask
 
 
-def measure(entries, shape):
-    """For each process and size: build, whole run and set-up, step, memory, and the voltages.
+def measure(entries, shape, rounds):
+    """For each process and size: its figures, its memory and its voltages.
 
-    A run of one period is all set-up. The entries take turns, as a shared machine's speed drifts.
+    A run of one period is all set-up. A shared machine's speed jumps within a run, so the least
+    time would favour the shortest run. The entries take turns instead, and the means count.
     """
-    firsts = [ask(shape, n, STEP) for ask, n in entries]
-    rounds = [
-        [[ask(shape, n, t) for t in (STEP, STOP)] for ask, n in entries] for _ in range(ROUNDS)
-    ]
-    short, whole = np.min([[[r[0] for r in pair] for pair in turn] for turn in rounds], axis=0).T
-    built = np.array([first[0] for first in firsts]) - short
-    voltages = [np.array(pair[1][2]) for pair in rounds[-1]]
-    figures = np.column_stack([built, whole, short, (whole - short) / (STOP / STEP) * 1e6])
-    return zip(figures, (first[1] / 1e9 for first in firsts), voltages, strict=True)
+    builds = [ask(shape, n, STEP) for ask, n in entries]
+    kinds = (STOP, True), (STEP, False), (STOP, False)
+    turns = [[[ask(shape, n, *k) for ask, n in entries] for k in kinds] for _ in range(rounds)]
+    first, short, whole = np.mean([[[r[0] for r in kind] for kind in t] for t in turns], axis=0)
+    built = np.array([build[0] for build in builds]) - short
+    voltages = [np.array(result[2]) for result in turns[-1][-1]]
+    figures = np.column_stack([built, first, whole, short, (whole - short) / (STOP / STEP) * 1e6])
+    return zip(figures, (build[1] / 1e9 for build in builds), voltages, strict=True)
 
 
-def scaling(sizes, against, shapes):
+def scaling(sizes, against, shapes, rounds):
     print("Targets: 100 converters build and run 3x as fast as release 0.1 did; 1,000 build in")
     print("under 100 s and 2 GB, and take at most 12x the time per step")
-    print(f"{'':30}{'build/s':>9}{'run/s':>9}{'set-up/s':>9}{'us/step':>9}{'GB':>6}", flush=True)
+    columns = "build/s", "first/s", "run/s", "set-up/s", "us/step"
+    print(f"{'':30}{''.join(f'{name:>9}' for name in columns)}{'GB':>6}", flush=True)
 
     def show(label, figures, end=""):
         print(f"{label:30}{''.join(f'{figure:9.3g}' for figure in figures)}{end}", flush=True)
 
-    with ExitStack() as stack:
-        ours = start(Path(__file__).parents[1], stack)
-        theirs = [start(against, stack)] if against else []
-        for shape in shapes:
+    for shape in shapes:
+        with ExitStack() as stack:
             own = sizes if shape in SHAPES else [0]
-            entries = [*((ours, n) for n in own), *((ask, own[0]) for ask in theirs)]
-            (first, memory, voltage), *others = measure(entries, shape)
-            show(f"{shape}, {own[0] or 4}", first, f"{memory:6.2f}")
-            for (ask, n), (figures, memory, other) in zip(entries[1:], others, strict=True):
-                show(f"  {n}" if ask is ours else "  the other checkout", figures, f"{memory:6.2f}")
-                apart = "" if ask is ours else f"  {abs(other - voltage).max() * 1e3:.2g} mV apart"
-                show("    over the first", figures / first, apart)
+            entries = [(start(Path(__file__).parents[1], stack), n) for n in own]
+            entries += [(start(against, stack), own[0])] if against else []
+            (first, memory, voltage), *others = measure(entries, shape, rounds)
+        show(f"{shape}, {own[0] or 4}", first, f"{memory:6.2f}")
+        for k, (figures, memory, other) in enumerate(others, 1):
+            ours = k < len(own)
+            show(f"  {own[k]}" if ours else "  the other checkout", figures, f"{memory:6.2f}")
+            apart = "" if ours else f"  {abs(other - voltage).max() * 1e3:.2g} mV apart"
+            show("    over the first", figures / first, apart)
 
 
 def commands(folder):
@@ -143,10 +146,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--against", help="a checkout of another version, to take turns with")
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000])
+    parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--no-commands", action="store_true")
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES))
     options = parser.parse_args()
-    scaling(options.sizes, options.against, ["load-step", *options.shapes])
+    scaling(options.sizes, options.against, ["load-step", *options.shapes], options.rounds)
     if not options.no_commands:
         with tempfile.TemporaryDirectory() as scratch:
             commands(scratch)

@@ -15,3 +15,9 @@ def without_collection() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+
+
+def collect_less() -> None:
+    """For a process of our own, once it has imported its modules, which last as long as it does."""
+    gc.freeze()
+    gc.set_threshold(20_000)

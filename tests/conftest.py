@@ -5,6 +5,7 @@ import sys
 import pytest
 from hypothesis import settings
 
+from cosim.collector import collect_less
 from cosim.modelica.openmodelica import find_omc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -14,6 +15,10 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # Builds are keyed by content, so one cache can serve every worker and every later run.
     os.environ.setdefault("VLLIDC_CACHE", str(config.rootpath / "build" / "test-cache"))
+
+
+def pytest_collection_finish():
+    collect_less()
 
 
 @pytest.fixture

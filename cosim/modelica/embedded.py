@@ -22,7 +22,13 @@ from cosim.modelica.sorting import solve, tied_states
 
 
 @without_collection()
-def export(model: str, files: Sequence[Path], path: Path, starts: Mapping[str, float] = {}) -> None:
+def export(
+    model: str,
+    files: Sequence[Path],
+    path: Path,
+    starts: Mapping[str, float] = {},
+    interface: str = "both",
+) -> None:
     """``starts`` take the place of the defaults of parameters and inputs."""
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 50_000))  # a node's current sum nests as deep as it is long
@@ -34,7 +40,7 @@ def export(model: str, files: Sequence[Path], path: Path, starts: Mapping[str, f
         explicit = _explicit(model.rpartition(".")[2], flat)
     finally:
         sys.setrecursionlimit(limit)
-    build_fmu(explicit, path)
+    build_fmu(explicit, path, interface=interface)
 
 
 def _flatten(model: str, files: Sequence[Path]) -> FlatModel:

@@ -85,7 +85,7 @@ def build(
     travels, omc, fmu = targets != [THIS_PLATFORM], _omc(compiler), None
     if not omc or (travels and compiler == "auto"):
         try:  # OpenModelica's FMUs cannot take CVODE with them, and ours have their solver
-            fmu = _embedded(model, outline or Outline(sources, {}))
+            fmu = _embedded(model, outline or Outline(sources, {}), portable)
         except InputError:
             if not omc:
                 raise
@@ -107,7 +107,8 @@ def _openmodelica(omc: Path, model: str, sources: list[Path], cvode: bool, timeo
     )
 
 
-def _embedded(model: str, outline: Outline) -> Path:
+def _embedded(model: str, outline: Outline, portable: bool) -> Path:
+    interface = "both" if portable else "model-exchange"  # its solver is half of the compiling
     sources, values = list(outline.files), repr(outline.values)
 
     def export(path: Path) -> None:
@@ -120,12 +121,19 @@ def _embedded(model: str, outline: Outline) -> Path:
         from cosim.modelica import embedded  # CasADi and Rumoca are slow to import
 
         try:
-            embedded.export(model, sources, path, outline.values)
+            embedded.export(model, sources, path, outline.values, interface)
         except InputError as error:
             raise InputError(f"{error}{libraries.needs_openmodelica(model, sources)}") from None
 
     exporter = own_digest("modelica", "export", "native")
-    ingredients: list[Ingredient] = [model, compiler_identity(), values, *sources, exporter]
+    ingredients: list[Ingredient] = [
+        model,
+        interface,
+        compiler_identity(),
+        values,
+        *sources,
+        exporter,
+    ]
     return cached(_file_name(model), ingredients, export)
 
 

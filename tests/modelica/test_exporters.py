@@ -110,7 +110,7 @@ def test_an_output_follows_its_input_at_once_beside_event_indicators(omc, export
 
 
 def test_an_accurate_cosimulation_gets_no_warning(source):
-    assert interfaces._judge(build("M", [source], "embedded").fmu) == ""
+    assert interfaces._judge(build("M", [source], "embedded", portable=True).fmu) == ""
 
 
 @pytest.mark.parametrize("uses", ["", 'annotation(uses(Modelica(version="4.0.0")));'])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from cosim._version import __version__
+from cosim.collector import collect_less, without_collection
 from cosim.errors import InputError, SimulationError
 
 # Only the chosen command's module is imported, so that the others cost nothing.
@@ -33,9 +34,10 @@ _COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done or passed, 1 when a check or a run failed, 2 when the input was wrong."""
     words = list(sys.argv[1:] if argv is None else argv)
-    arguments = _parser(words).parse_args(words)
-    if argv is None:
-        _own_the_process()
+    with without_collection():
+        arguments = _parser(words).parse_args(words)
+        if argv is None:
+            _own_the_process()
     try:
         return int(arguments.handler(arguments))
     except InputError as error:
@@ -49,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _own_the_process() -> None:
+    collect_less()
     # A CI job that is cancelled should clean up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe lacks most of Unicode

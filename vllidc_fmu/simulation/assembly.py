@@ -22,13 +22,15 @@ from vllidc_fmu.study.scenario import Scenario, value_at
 from vllidc_fmu.study.stages import Stage
 from vllidc_fmu.study.study import Study
 
+_WRITTEN = "export", "model"  # the purposes of a system that is written to a file
+
 
 class Assembly:
     """``system``, wired. ``signals`` maps the study's signals to its variables.
 
     For ``analysis``, our law stands in for black boxes. For ``export``, the components are those
-    that other masters can run. An analysis and a ``measurement`` have the smooth plant. The system
-    takes ``oversample`` steps for each of the study's.
+    that other masters can run, and a ``model`` has the same laws. An analysis and a ``measurement``
+    have the smooth plant. The system takes ``oversample`` steps for each of the study's.
     """
 
     @without_collection()
@@ -37,7 +39,7 @@ class Assembly:
         study: Study,
         fmus: Fmus,
         start: Start,
-        purpose: Literal["run", "analysis", "measurement", "export"] = "run",
+        purpose: Literal["run", "analysis", "measurement", "export", "model"] = "run",
         oversample: int = 1,
     ) -> None:
         controls, smooth = study.controls, purpose in ("analysis", "measurement")
@@ -54,19 +56,20 @@ class Assembly:
             self.fitting = fit(study, self.generic, self._ports)
             self.fitting.values |= {} if study.plant else self.generic.starts(start)
             self.signals = self._signals()
-            self.system = self._system(purpose == "export", not (fmus.boxes or study.plant))
+            self.system = self._system(purpose, not (fmus.boxes or study.plant))
 
-    def _system(self, exported: bool, built_by_us: bool) -> System:
+    def _system(self, purpose: str, built_by_us: bool) -> System:
         step = self._study.controls.step / self.oversample
         plan = step, tuple(self._sources.items()), tuple(self._connections())
-        if built_by_us and not exported:
+        interface = "co-simulation" if purpose == "export" else None
+        if built_by_us and purpose not in _WRITTEN:
             models = tuple(
                 map(load_fmu, cast(Iterable[Path], dict.fromkeys(self._sources.values())))
             )
             system = _remembered(models, *plan)._copy()
             give = system._preset
         else:
-            system = _wired(*plan, interface="co-simulation" if exported else None)
+            system = _wired(*plan, interface=interface)
             give = partial(_set_each, system)
         for name, values in self._values.items():
             give(name, values)
@@ -129,7 +132,7 @@ class Assembly:
             stage, source = stage.stand_in(), fmus.laws[STAND_IN]
         values = {stage.law.theirs(key): value for key, value in stage.values.items()}
         # Exported, each has its values built in, since ecos applies parameter sets only on request.
-        if (law := stage.law.python) and (purpose == "export" or not source):
+        if (law := stage.law.python) and (purpose in _WRITTEN or not source):
             source, values = self._with_inputs(law, stage.owner)(**values), {}
         self._sources[name], self._values[name] = source or stage.law.fmu(), values
         self.stages[name] = stage

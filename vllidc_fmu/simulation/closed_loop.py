@@ -51,7 +51,7 @@ class _ClosedLoop:
         if untraced := [c for c in study.controls.stages if c not in self._fmus.laws]:
             raise InputError(f"{study.origin}: {self._fmus.boxes[untraced[0]]}")
         self._start = study_start(study, self._fmus)
-        self._assembly = Assembly(study, self._fmus, self._start.signals, "export")
+        self._assembly = Assembly(study, self._fmus, self._start.signals, "model")
         self._assembly.follow(as_written(study, study.controls))
         self._system, self._plant = self._assembly.system, self._assembly.plant
         self._words = words = Words(RESERVED | _OURS | {name})

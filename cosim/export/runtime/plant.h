@@ -134,11 +134,12 @@ static bool advance(Instance *self, double t, double h) {
     State *now = &self->now;
     const double t_end = t + h;
     now->v[vr_time] = t;
-    for (;;) {
+    while (OFFERS_CO_SIMULATION) { /* else the compiler is spared the solver */
         if (!handle_events(self)) return false;
         if (now->next_event >= t_end - instant(t_end)) return integrate(self, t_end);
         if (!integrate(self, now->next_event)) return false;
     }
+    return false;
 }
 
 static void end_run(Instance *self) {
