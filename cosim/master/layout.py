@@ -32,7 +32,7 @@ class Layout:
     @without_collection()
     def __init__(self, plan: Plan, recording: Recording, texts: Texts) -> None:
         self._plan, self._texts = plan, texts
-        self._owned: list[object] = []
+        self._owned: list[object] = [recording]
         self._fmus: dict[Model, dict[str, object]] = {}
         given = (g for part in plan.parts for stage in part.given.values() for g in stage)
         self.values = np.zeros(len(plan.slots) + sum(len(g.values) for g in given), np.int64)
@@ -55,8 +55,8 @@ class Layout:
             jacobi=plan.jacobi,
             **vars(clock),
             columns=self._list(ctypes.c_void_p, [self.slot(s) for s in plan.columns.values()]),
-            table=recording.table.ctypes.data,
-            tile=self.array(np.empty((kernel.TILE, len(recording.table)))) if tiled else None,
+            table=self.array(np.array(recording.addresses, np.uintp)),
+            tile=self.array(np.empty((kernel.TILE, 1 + len(plan.columns)))) if tiled else None,
             capacity=recording.capacity,
             record_every=plan.every,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import mmap
 from collections.abc import Generator, Mapping
 from contextlib import closing
@@ -32,12 +33,15 @@ class Recording:
         self._names = [part.name for part in plan.parts]
         self._ports = {name: plan.slots[slot].port for name, slot in plan.columns.items()}
         self._units = {name: port.unit.name for name, port in self._ports.items() if port.unit}
-        buffer = np.frombuffer(memory, np.uint8) if memory else _aligned(self.size(plan))
-        if memory is None:
-            buffer[:_HEADER] = 0
-        self.status = Status.from_buffer(buffer.data)
-        self.capacity, self._shared = _capacity(plan), memory is not None
-        self.table = buffer[_HEADER : self.size(plan)].view(np.int64).reshape(-1, self.capacity)
+        self.capacity, self._whole = _capacity(plan), plan.whole
+        self.status = Status.from_buffer(memory) if memory else Status()
+        width = 1 + len(plan.columns)
+        if memory:
+            cells = np.frombuffer(memory, float, width * self.capacity, _HEADER)
+            self._columns = list(cells.reshape(width, -1))
+        else:  # each by itself, so that whoever keeps one signal of a trace keeps no others
+            self._columns = [_column(self.capacity, k) for k in range(width)]
+        self.addresses = [_address(column) for column in self._columns]
 
     @staticmethod
     def size(plan: Plan) -> int:
@@ -45,14 +49,16 @@ class Recording:
 
     def take(self, texts: Mapping[int, bytes]) -> Trace:
         """The rows recorded since the last call."""
-        bits = self.table[:, : self.status.rows]
-        if self._shared or not self.status.finished or 2 * self.status.rows < self.capacity:
-            bits = bits.copy()  # else the table has served, and becomes the trace
-        time, *reals = bits.view(float)
-        signals = dict(zip(self._ports, reals, strict=True))
-        for column, (name, port) in enumerate(self._ports.items(), 1):
-            if port.type != "Float64":
-                signals[name] = decode(port, bits[column], texts)
+        rows = self.status.rows
+        time, *columns = (column[:rows] for column in self._columns)
+        if not (self._whole and self.status.finished and 2 * rows > self.capacity):
+            time, *columns = map(
+                np.ndarray.copy, (time, *columns)
+            )  # else the table becomes the trace
+        signals = {
+            name: cells if port.type == "Float64" else decode(port, cells.view(np.int64), texts)
+            for (name, port), cells in zip(self._ports.items(), columns, strict=True)
+        }
         self.status.rows = 0
         return Trace(time, signals, self._units)
 
@@ -69,9 +75,15 @@ def moment(status: Status) -> str:
     return f"{'while terminating, ' * (status.stage == TERMINATING)}at t = {status.time:.12g} s"
 
 
-def _aligned(size: int) -> np.ndarray:
-    memory = np.empty(size + _LINE, np.uint8)
-    return memory[-memory.ctypes.data % _LINE :]
+def _column(rows: int, index: int) -> np.ndarray:
+    """It begins on a line of the cache, and not on one that competes with its neighbours'."""
+    lead = index % 64 * _LINE // 8
+    cells = np.empty(rows + lead + _LINE // 8)
+    return cells[lead + -_address(cells) % _LINE // 8 :]
+
+
+def _address(cells: np.ndarray) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(cells.data))  # quicker than NumPy's way
 
 
 def _capacity(plan: Plan) -> int:

@@ -65,8 +65,13 @@ class Routing:
         self._lay_out({wire.source.key for wire in self.wires})
         self._add_links(request)
         for column, variable in columns.items():
-            self.columns.update(zip(variable.labels(column), self.slots_of(variable), strict=True))
+            slots = self.slots_of(variable)
+            if variable.shape:
+                self.columns.update(zip(variable.labels(column), slots, strict=True))
+            else:
+                self.columns[column] = slots.start
         self.settable = [v for v, _ in self._wanted.values() if v.port.settable]
+        del self._wanted, self._drivers
 
     def slots_of(self, variable: Variable) -> range:
         places, element = self.places[variable.key], variable.element
@@ -94,9 +99,8 @@ class Routing:
         for (component, role, type), variables in groups.items():
             first = len(slots)
             for variable in variables:
-                place, whole = len(slots), variable.whole()
-                own = zip(whole.labels(whole.name), own_starts(variable), strict=True)
-                slots += [Slot(label, whole.port, role, start) for label, start in own]
+                place = len(slots)
+                slots += _slots(variable, role)
                 places[variable.key] = range(place, len(slots))
             batch = Batch(type, [v.port.reference for v in variables], range(first, len(slots)))
             batches = self.batches[component]
@@ -121,6 +125,15 @@ class Routing:
                 Link(source, target, wire.factor, wire.offset, backward, wire in delayed)
                 for source, target in ends
             ]
+
+
+def _slots(variable: Variable, role: str) -> list[Slot]:
+    port = variable.port
+    if not variable.shape:
+        return [Slot(variable.name, port, role, port.start[0] if port.start else None)]
+    whole = variable.whole()
+    own = zip(whole.labels(whole.name), own_starts(variable), strict=True)
+    return [Slot(label, port, role, start) for label, start in own]
 
 
 def own_starts(variable: Variable) -> list[Scalar | None]:

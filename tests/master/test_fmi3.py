@@ -80,6 +80,12 @@ def test_a_structural_parameter_resizes_arrays(pair):
         pair.connect("a.y", "b.u")
 
 
+def test_an_array_may_be_resized_between_runs(pair):
+    assert len(pair.run(1, record=["a.y"]).names) == 4
+    pair.set("a.columns", 3)
+    assert len(pair.run(1, record=["a.y"]).names) == 6
+
+
 def test_bad_sizes_and_clocks_are_refused_by_name(pair):
     with pytest.raises(InputError, match=r"a.u\[0,1\] is outside the array"):
         pair.set("a.u[0,1]", 1)

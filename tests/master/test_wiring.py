@@ -27,6 +27,31 @@ def test_outputs_reach_inputs_before_the_first_step_in_any_order(probes, interfa
     assert (trace["p0.latched"][0], trace["p0.n_out"][0]) == (299, 7)
 
 
+def test_a_system_that_changes_between_runs_runs_as_a_new_one_would(probe, probes, interface):
+    changes = [
+        lambda s: s.connect("a.x", "b.u"),
+        lambda s: s.set("a.u", 2.0),
+        lambda s: s.at(1, {"a.u": 5.0}),
+        lambda s: s.add("c", probe, {"bias": 1}, interface=interface),
+        lambda s: s.connect("b.y", "c.u", factor=2),
+        lambda s: s.connections.pop(0),
+        lambda s: s.drive("b.u", [0, 3], [1, 4]),
+    ]
+
+    def outcome(system, record=None):
+        return [(n, list(x)) for n, x in system.run(3, record=record).signals.items()]
+
+    used = probes(1, interface, a={"u": 1}, b={})
+    for count, change in enumerate(changes, 1):
+        before = outcome(used)
+        change(used)
+        new = probes(1, interface, a={"u": 1}, b={})
+        for earlier in changes[:count]:
+            earlier(new)
+        assert before != outcome(used) == outcome(new)
+    assert outcome(used, ["a.x", "b.y"]) == outcome(used, ["b.y", "a.x"])[::-1]
+
+
 class Sampled:
     """Its first output depends on its input, as a controller's that starts without a bump."""
 

@@ -71,6 +71,11 @@ def test_the_plain_fmi_calls_in_chunks_give_the_same_bits(monkeypatch):
         np.testing.assert_array_equal(quick.trace[name], plain.trace[name], name)
 
 
+def test_a_signal_that_is_kept_holds_on_to_no_others():
+    voltage = run(ship(), compiler="embedded").trace["b0.v"]
+    assert voltage.base is None or voltage.base.nbytes < voltage.nbytes + 5000
+
+
 def test_a_wide_run_that_fails_keeps_every_row(fmus):
     study = ship()
     rig = assembly.Assembly(study, fmus, study.nominal())

@@ -238,10 +238,11 @@ static inline void store(Value *cell, Value value) {
 
 /* Moves the rows that wait in the tile to their columns. */
 bool kernel_turn(Kernel *k) {
-    const int64_t width = 1 + (int64_t)COUNT(k->columns), rows = k->waiting, capacity = k->capacity;
+    const int64_t width = 1 + (int64_t)COUNT(k->columns), rows = k->waiting;
+    const int64_t first = k->status->rows - rows;
     const Value *tile = k->tile;
-    Value *cells = k->table + k->status->rows - rows;
-    for (int64_t column = 0; rows && column < width; column++, tile++, cells += capacity) {
+    for (int64_t column = 0; rows && column < width; column++, tile++) {
+        Value *cells = k->table[column] + first;
         if (rows == TILE) for (int row = 0; row < TILE; row++) store(cells + row, tile[row * width]);
         else for (int row = 0; row < rows; row++) store(cells + row, tile[row * width]);
     }
@@ -253,15 +254,17 @@ bool kernel_turn(Kernel *k) {
 }
 
 static inline void record(Kernel *k) {
-    const Value *const *column = k->columns.begin, *const *end = k->columns.end;
-    const int64_t row = k->status->rows++, capacity = k->capacity, n = end - column;
-    Value *cell = k->tile ? k->tile + k->waiting++ * (1 + n) : k->table + row;
-    cell->real = k->status->time;
+    const Value *const *column = k->columns.begin;
+    const int64_t row = k->status->rows++, n = (int64_t)COUNT(k->columns);
     if (k->tile) {
-        UNROLLED for (int64_t i = 0; i < n; i++) cell[1 + i] = *column[i];
+        Value *cells = k->tile + k->waiting++ * (1 + n);
+        cells->real = k->status->time;
+        UNROLLED for (int64_t i = 0; i < n; i++) cells[1 + i] = *column[i];
         if ((row + 1) % TILE == 0) kernel_turn(k);
     } else {
-        while (column != end) *(cell += capacity) = **column++;
+        Value *const *table = k->table;
+        table[0][row].real = k->status->time;
+        for (int64_t i = 0; i < n; i++) table[1 + i][row] = *column[i];
     }
     k->record_wait = k->record_every;
 }

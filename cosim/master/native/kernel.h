@@ -154,7 +154,7 @@ struct Kernel {
     int64_t ticks, whole_ticks; /* they differ if the last step is a short one */
 
     LIST(const Value *const) columns;
-    Value *table; /* column by column, time first, each with room for `capacity` rows */
+    Value *const *table; /* its columns, time first, each with room for `capacity` rows */
     Value *tile;  /* optional: room for TILE rows, of which the latest are `waiting` there */
     int64_t capacity, waiting, record_every, record_wait;
 
