@@ -86,19 +86,22 @@ def evaluate(omc: Path, expressions: Sequence[str], folder: Path, timeout: float
             str(binaries.parent),
             json.dumps(expressions),
         ]
-    replies = _run(command, folder, timeout).splitlines()
+    replies = _run(command, binaries, folder, timeout).splitlines()
     silent = {"", '""', '"', "true", folder.as_posix(), quoted(folder.as_posix())}
     return "\n".join(line.removeprefix('"') for line in replies if line not in silent)
 
 
-def _run(command: list[str], folder: Path, timeout: float) -> str:
+def _run(command: list[str], binaries: Path, folder: Path, timeout: float) -> str:
     log = folder / "replies.log"  # a pipe would stay open for as long as any grandchild lives
-    scratch = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder))
+    env = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder))
+    env |= offline_environment(folder) | {"PYTHONIOENCODING": "utf-8"}
+    # In a conda environment that is not active, the compiler that omc calls by name lies beside it.
+    env["PATH"] = os.pathsep.join([*os.get_exec_path(), str(binaries)])
     with log.open("wb") as output:
         process = subprocess.Popen(
             command,
             cwd=folder,
-            env=os.environ | scratch | offline_environment(folder) | {"PYTHONIOENCODING": "utf-8"},
+            env=env,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
