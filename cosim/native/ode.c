@@ -18,6 +18,7 @@ enum {
 
 #define MAX_GROWTH 5.0
 #define MAX_SHRINKAGE 0.2
+#define CLEARLY 1.2 /* times as fast */
 
 Ode *ode_new(size_t n, OdeFunction f, void *user, double tolerance, const double *nominal) {
     Ode *ode = calloc(1, sizeof *ode);
@@ -67,8 +68,9 @@ static void next_turn(Ode *ode) {
     const Turn last = ode->turn;
     const double speed = last.time / last.work;
     const double jacobian = 2 * EVALUATION * (double)ode->n;
-    const bool on_trial = last.rival > 0, won = on_trial && speed > 1.2 * last.rival;
-    if (ode->method == EXPLICIT && !on_trial && !last.hindered) { /* nothing can be cheaper */
+    const bool on_trial = last.rival > 0, won = on_trial && speed > CLEARLY * last.rival;
+    const bool unbeatable = last.work < CLEARLY * (last.work - last.extra);
+    if (ode->method == EXPLICIT && !on_trial && unbeatable) {
         ode->turn = (Turn){.budget = last.budget, .patience = last.patience};
         return;
     }
@@ -182,10 +184,11 @@ OdeStatus ode_step(Ode *ode, double *t, double t_end, double *x) {
             advance(ode, t, INFINITY, t_end);
             return ODE_OK;
         }
-        ode->turn.hindered |= h < remaining;
         ode->trouble = ODE_STEP_TOO_SMALL;
+        const double before = ode->turn.work;
         const double error = ode->method == EXPLICIT ? try_explicit(ode, *t, h)
                                                      : try_implicit(ode, *t, h, h == remaining);
+        if (h < remaining || !(error <= 1)) ode->turn.extra += ode->turn.work - before;
         adapt_step(ode, h, error);
         if (error <= 1) {
             keep_slope(ode);

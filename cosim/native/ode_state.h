@@ -44,7 +44,7 @@ typedef struct {
     double work, budget;
     double time;  /* simulated */
     double rival; /* on a trial, the other method's time per work; else 0 */
-    bool hindered; /* some step was too short to end its interval */
+    double extra; /* work on steps that ended no interval, which is all that a rival could save */
     double patience; /* how many times longer than a trial the next long turn is */
 } Turn;
 

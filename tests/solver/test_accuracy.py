@@ -191,6 +191,20 @@ def test_it_returns_to_the_explicit_method(solver):
     assert ode.evaluations < 1.3 * alone.evaluations
 
 
+def test_a_few_split_intervals_do_not_call_for_a_jacobian(solver):
+    times = []
+
+    def turning(t, x):
+        times.append(t)
+        return np.roll(x, 1) - np.roll(x, -1)
+
+    ode = solver(turning, np.arange(20))
+    for end in np.cumsum([0.3 if k % 100 == 0 else 0.01 for k in range(1000)]):
+        assert ode.advance(end) == "ok"
+    assert ode.steps > 1020
+    assert np.unique(times, return_counts=True)[1].max() < 10  # it would probe each state
+
+
 def test_late_in_a_run_transients_shorter_than_times_last_digit_are_resolved(solver):
     target = 0.0
     ode = solver(lambda t, x: [1e11 * (target - x[0]), 1e11 * (target - x[0]) ** 2], [0, 0], t=1e9)
