@@ -25,7 +25,9 @@ ZIG := $(if $(shell command -v cc || command -v gcc || command -v clang),,ziglan
 	$(INSTALL) . $(ZIG)
 	touch $@
 
+# uv takes a quarter of pip's time for these, but does not know of a mirror that pip is set to use.
 .venv/installed-dev: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(INSTALL) ".[dev]" $(ZIG)
+	$(BIN)/pip install --quiet uv && $(BIN)/uv pip install --quiet --python .venv \
+		--editable ".[dev]" $(ZIG) || $(INSTALL) ".[dev]" $(ZIG)
 	touch .venv/installed $@
