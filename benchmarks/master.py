@@ -67,7 +67,7 @@ def race(
     return stepping / steps, set_up, voltage
 
 
-def race_in_turns(ssp: Path, steps: int, rounds: int) -> dict[str, np.ndarray]:
+def race_in_turns(ssp: Path, steps: int) -> dict[str, np.ndarray]:
     """What `race` gives in each round, by master. One with threads also runs without them."""
     entries = [
         ("cosim", "cosim", peers.ours, ssp, False),
@@ -88,15 +88,15 @@ def race_in_turns(ssp: Path, steps: int, rounds: int) -> dict[str, np.ndarray]:
             pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
             names.append(name)
             ways.append(partial(pool.submit, race, *arguments, steps))
-        results = np.array([[way().result() for way in ways] for _ in range(rounds)])
+        results = np.array([[way().result() for way in ways] for _ in range(ROUNDS)])
     fastest = {}
     for k in np.argsort(np.median(results[:, :, 0], axis=0)):
         fastest.setdefault(names[k], results[:, k])
     return fastest
 
 
-def against_peers(ssp: Path, steps: int = STEPS, turns: int = ROUNDS) -> None:
-    results = race_in_turns(ssp, steps, turns)
+def against_peers(ssp: Path, steps: int = STEPS) -> None:
+    results = race_in_turns(ssp, steps)
     print(f"{'master':14}{'us/step':>9}{'x real time':>13}{'set-up, ms':>12}{'bus, V':>12}")
     for name, rounds in results.items():
         cost, set_up, voltage = np.median(rounds, axis=0)
@@ -202,7 +202,7 @@ def main(minutes: float = 10) -> None:
         against_peers(ssp)
         print("A ring of 100 converters")
         ring = network(100, **next(iter(SHAPES.values())))
-        against_peers(export_system(ring, folder / "ring.ssp", compiler="embedded"), 4000, 5)
+        against_peers(export_system(ring, folder / "ring.ssp", compiler="embedded"), 4000)
         from_python(read_ssp(ssp))
         scaling(read_ssp(ssp))
         writing(folder)
