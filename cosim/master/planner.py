@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from cosim.errors import InputError, suggest
 from cosim.master.contents import Component, Contents, Variable
+from cosim.master.defects import warn_of_defects
 from cosim.master.plan import Given, Part, Plan, Signal
 from cosim.master.ports import FLOATS, Key, Model, Port, Scalar
 from cosim.master.routing import Request, Routing, own_starts, route
@@ -52,6 +53,8 @@ def fill_plan(
     _add_drives(plan, parts, routing, system)
     _add_events(plan, parts, routing, system, events)
     _add_limits(plan, limits)
+    for part in plan.parts:
+        warn_of_defects(part.name, part.model.folder)
     warn_of_short_steps(plan)
     warn_of_long_steps(plan, system, routing.wires)
     return plan

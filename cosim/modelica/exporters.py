@@ -14,6 +14,7 @@ from cosim.errors import InputError, naming, suggest
 from cosim.files import StrPath, atomic
 from cosim.master.archive import load_fmu, read_files
 from cosim.master.binaries import libraries_for
+from cosim.master.defects import warn_of_defects
 from cosim.modelica import libraries, openmodelica
 from cosim.modelica.interfaces import warn_of_poor_cosimulation
 from cosim.native.compiler import THIS_PLATFORM, compiler_identity, platform_names
@@ -93,6 +94,7 @@ def build(
     if not fmu:
         assert omc
         fmu = _openmodelica(omc, model, sources, portable and not travels, timeout)
+        warn_of_defects(fmu.name, load_fmu(fmu).folder)
         if portable:
             warn_of_poor_cosimulation(fmu)
     return Build(_for_platforms(fmu, targets) if travels else fmu, used)

@@ -75,8 +75,10 @@ def _run(fmu: Path, interface: str) -> tuple[list[str], int, float, NDArray[np.f
     record = [f"{fmu.stem}.{name}" for name in names]
     blocks, end = [], time.monotonic() + _TIME
     every = max(1, round((stop - system.start_time) / system.step / (10 * _STEPS)))
-    chunks = system.stream(stop, record=record, every=every, isolated=True)
-    with _silence(), closing(chunks):
+    with (
+        _silence(),
+        closing(system.stream(stop, record=record, every=every, isolated=True)) as chunks,
+    ):
         for chunk in chunks:
             blocks.append(np.array([chunk[name] for name in record]).reshape(-1, len(chunk)).T)
             if time.monotonic() > end:

@@ -9,7 +9,7 @@ from urllib.request import url2pathname
 import pytest
 
 from cosim import InputError, SimulationError, System
-from cosim.master import archive
+from cosim.master import archive, defects
 
 HEAD = '<?xml version="1.0" encoding="UTF-8"?>'
 CLOCK = 'valueReference="4" causality="output"'
@@ -140,6 +140,16 @@ def test_corrupt_archives_are_refused_and_leave_no_files(probe, tmp_path, cache)
         path.write_bytes(content)
         assert "corrupt" in refusal(path)
     assert {file.name for file in cache.glob("*/*")} <= {"lock"}
+
+
+@pytest.mark.parametrize(("taken", "warnings"), [("x", 1), ("x0", 0)])
+def test_a_solver_known_to_be_faulty_is_named_once(make_fmu, caplog, taken, warnings):
+    source = f"if (small) {{ copy(work->{taken}, loop->nlsx); assert = 0; }}"
+    system = System(1)
+    system.add("a", make_fmu(files={defects._SOLVER: source}))
+    system.run(1)
+    system.run(1)
+    assert caplog.text.count("a: it has a nonlinear loop") == warnings
 
 
 def test_missing_parts_are_named(make_fmu, tmp_path):

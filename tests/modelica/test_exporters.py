@@ -17,8 +17,9 @@ from scipy.integrate import solve_ivp
 
 import cosim
 from cosim import InputError
+from cosim.master import defects
 from cosim.modelica import interfaces, libraries
-from cosim.modelica.exporters import build
+from cosim.modelica.exporters import build, generation_tool
 from cosim.modelica.openmodelica import evaluate, quoted
 
 DECAY = "model M Real x(start=1, fixed=true); equation der(x) = -x; end M;"
@@ -93,8 +94,12 @@ def rectified(stop):
 
 
 def test_an_ideal_diode_at_any_step_and_a_warning_of_its_cosimulation(omc, export, caplog):
+    defects._pending.cache_clear()
     fmu, expected = export(RECTIFIER, "openmodelica"), rectified(0.05)
     assert "Import it as model exchange" in caplog.text
+    if "unsolved with no error" in caplog.text:
+        assert "v1.25" not in generation_tool(fmu)
+        pytest.xfail("this OpenModelica's nonlinear solver is at fault, and the user is told")
     for step in (1e-3, 1e-4, 1e-5):
         for tolerance in (1e-4, 1e-7, 1e-10):
             trace = cosim.run_file(fmu, step=step, tolerance=tolerance, isolated=False)
