@@ -15,7 +15,7 @@ from cosim.dynamics.sparse import Sparse
 from cosim.dynamics.ticks import Indices, Reals, sizes
 from cosim.errors import InputError, SimulationError
 from cosim.master.contents import Component
-from cosim.master.libraries import library_handle
+from cosim.master.libraries import library_handle, returning_thread_key
 from cosim.master.ports import Model
 from cosim.master.system import System
 
@@ -125,9 +125,10 @@ class Plant:
         )
         self._library = _library(str(interface.library), handle)
         name, token, place = (t.encode() for t in (component.name, model.token, model.resources))
-        self._instance = c_void_p(
-            self._library.fmi2Instantiate(name, 0, token, place, _callbacks(), 0, 0)
-        )
+        with returning_thread_key(handle):
+            self._instance = c_void_p(
+                self._library.fmi2Instantiate(name, 0, token, place, _callbacks(), 0, 0)
+            )
         if not self._instance:
             self._fail("Instantiate")
         self._stack.callback(self._library.fmi2FreeInstance, self._instance)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import ctypes
 import itertools
 import shutil
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 
@@ -32,6 +33,30 @@ def library_handle(
     return _passing(path) if unload else nullcontext(_shared(path))
 
 
+@contextmanager
+def returning_thread_key(handle: int) -> Iterator[None]:
+    """Around making an instance or unloading the library, either of which may orphan a thread key.
+
+    OpenModelica takes a new key for each instance, and forgets the last. A process has about a
+    thousand, and when they are gone, the next library that needs one aborts.
+    """
+    key = None
+    if sys.platform != "win32":
+        with suppress(ValueError):
+            key = ctypes.c_uint.in_dll(ctypes.CDLL(None, handle=handle), "mmc_thread_data_key")
+    before = key.value if key is not None else 0
+    yield
+    if key is not None and before:
+        system, place = ctypes.CDLL(None), (ctypes.c_void_p * 4)()
+        if not system.dladdr(ctypes.byref(key), place) or key.value != before:
+            system.pthread_key_delete(before)
+
+
+def _unload(handle: int) -> None:
+    with returning_thread_key(handle):
+        close_library(handle)
+
+
 def _load(path: Path) -> int:
     try:
         return ctypes.CDLL(str(path))._handle
@@ -49,7 +74,7 @@ def _passing(path: Path) -> Iterator[int]:
     try:
         yield handle
     finally:
-        afterwards(lambda: close_library(handle))
+        afterwards(lambda: _unload(handle))
 
 
 @contextmanager
@@ -67,6 +92,6 @@ def _private(path: Path) -> Iterator[int]:
         try:
             yield handle
         finally:
-            close_library(handle)
+            _unload(handle)
     finally:
         _in_use.discard(copy)

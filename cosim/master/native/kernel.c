@@ -9,6 +9,7 @@
 #include <windows.h>
 #else
 #include <dlfcn.h>
+#include <pthread.h>
 #endif
 
 #ifdef __x86_64__
@@ -308,13 +309,26 @@ static bool starts_early(const Component *c) {
     return c->starts.begin != c->starts.end;
 }
 
+/* As `returning_thread_key` in libraries.py, which says why. */
+static bool instantiate(Component *c) {
+#ifdef _WIN32
+    return c->driver->instantiate(c);
+#else
+    const pthread_key_t *key = c->library ? dlsym(c->library, "mmc_thread_data_key") : NULL;
+    const pthread_key_t before = key ? *key : 0;
+    const bool made = c->driver->instantiate(c);
+    if (before && *key != before) pthread_key_delete(before);
+    return made;
+#endif
+}
+
 bool kernel_open(Kernel *k) {
     double start = k->status->time;
     EACH(Component, c, k->components) {
         /* A jump at the start time acts on the first step, not on the initial state. */
         follow_signals(at_work(k, c), start, nextafter(start, -INFINITY));
         c->changed = true;
-        if (!(c->driver->instantiate(c) && set_batches(c, c->parameters) &&
+        if (!(instantiate(c) && set_batches(c, c->parameters) &&
               c->driver->enter_initialisation(c) && set_batches(c, c->inputs) && set_inputs(c)))
             return false;
         if (starts_early(c) && !(c->driver->exit_initialisation(c) && get_finite(c, c->outputs)))

@@ -10,6 +10,11 @@
 
 #include "fmi2Functions.h"
 
+#ifdef TAKES_KEYS /* one for each instance, as OpenModelica's FMUs do */
+#include <pthread.h>
+FMI2_Export pthread_key_t mmc_thread_data_key;
+#endif
+
 enum { U, Y, X, DER_X, GAIN, BIAS, RATE, SQUARE, FAULT_TIME, LEVEL, RESET, HIT_TIME, PERIOD,
        LATCHED, CLOCK, END_TIME, STEP_LEVEL, LAST_STEP, X_START, FLOOR, REALS };
 enum { FAULT, N_IN, N_OUT, TICKS, HITS, EVENTS, STEPS, INSTANCES, MADE, INTEGERS };
@@ -63,6 +68,9 @@ fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, f
     *p = (Probe){host, type, .integer[FAULT] = NONE, .real[GAIN] = 1, .real[LEVEL] = 1e9,
                  .real[END_TIME] = 1e9, .real[STEP_LEVEL] = 1e9, .real[FLOOR] = -INFINITY, .logging = log};
     snprintf(p->resources, sizeof p->resources, "%s", resources);
+#ifdef TAKES_KEYS
+    pthread_key_create(&mmc_thread_data_key, NULL);
+#endif
     instances++;
     p->integer[MADE] = ++made;
     return p;
