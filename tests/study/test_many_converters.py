@@ -9,6 +9,7 @@ from cosim import InputError, SimulationError
 from cosim.dynamics import plant, probes
 from cosim.master import banks
 from vllidc_fmu import Study, run
+from vllidc_fmu.report.response import response_figure
 from vllidc_fmu.simulation import assembly
 from vllidc_fmu.simulation.fmus import build_fmus
 from vllidc_fmu.simulation.steady import steady_state
@@ -122,3 +123,9 @@ def test_a_run_keeps_nothing_of_the_last_one_of_its_structure():
         np.testing.assert_array_equal(again[name], first[name], name)
         np.testing.assert_array_equal(between[name], alone[name], name)
     assert abs(between["b0.v"] - first["b0.v"]).max() > 0.1
+
+
+def test_a_legend_with_too_little_room_names_the_sources_that_move():
+    study = ship().updated({"events": [{"time": 0.001, "set": {"s38.enable": False}}]})
+    _, *panels = response_figure(run(study, compiler="embedded")).axes
+    assert [panel.get_legend().texts[0].get_text() for panel in panels] == ["s38.i_L", "s38.p"]

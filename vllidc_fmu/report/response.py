@@ -133,8 +133,15 @@ def _own_name(study: Study) -> str:
     return "as studied"
 
 
+def _sources(study: Study, trace: Trace) -> list[str]:
+    """If the legend cannot name all, those whose power moves most come first."""
+    if len(study.sources) <= 2 * _LEGEND:
+        return list(study.sources)
+    return sorted(study.sources, key=lambda n: -np.ptp(trace[f"{n}.p"]) if f"{n}.p" in trace else 0)
+
+
 def _currents(study: Study, trace: Trace) -> Iterator[_Line]:
-    sources = list(study.sources)
+    sources = _sources(study, trace)
     if len(sources) > _FEW:
         yield from (_Line(trace, f"{n}.i_L", colour, style) for n, colour, style in _apart(sources))
         return
@@ -144,7 +151,7 @@ def _currents(study: Study, trace: Trace) -> Iterator[_Line]:
 
 def _powers(study: Study, trace: Trace) -> Iterator[_Line]:
     few = len(study.sources) <= _FEW
-    for name, colour, style in _apart(list(study.sources), COLOURS[:1] if few else COLOURS):
+    for name, colour, style in _apart(_sources(study, trace), COLOURS[:1] if few else COLOURS):
         yield _Line(trace, f"{name}.p", colour, style)
     rest = [f"{n}.p" for n in study.elements if n not in study.sources and f"{n}.p" in trace]
     rest.sort(key=lambda signal: -abs(trace[signal]).max())
