@@ -15,6 +15,8 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # Builds are keyed by content, so one cache can serve every worker and every later run.
     os.environ.setdefault("VLLIDC_CACHE", str(config.rootpath / "build" / "test-cache"))
+    # There is a worker on each core, and BLAS's idle threads would spin in every process started.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_collection_finish():
