@@ -3,7 +3,6 @@
 import logging
 import re
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 # OpenModelica packs this solver only if the model has a nonlinear loop. Since 1.26 it tests its
@@ -11,20 +10,19 @@ from pathlib import Path
 _SOLVER = "sources/simulation/solver/nonlinearSolverHomotopy.c"
 _SHORTCUT = re.compile(rb"->x, \w+->nlsx\);[^}]*assert = 0")
 
+_checked: set[Path] = set()
+
 
 def warn_of_defects(name: str, folder: Path | None) -> None:
     """Of the FMU that is unpacked in ``folder``, once in a process."""
-    if folder and (pending := _pending(folder)):
-        logging.getLogger("cosim").warning("%s: %s", name, pending.pop())
-
-
-@cache
-def _pending(folder: Path) -> list[str]:
+    if not folder or folder in _checked:
+        return
+    _checked.add(folder)
     with suppress(OSError):
         if _SHORTCUT.search((folder / _SOLVER).read_bytes()):
-            return [
-                "it has a nonlinear loop, such as ideal diodes make, and this version of "
+            logging.getLogger("cosim").warning(
+                "%s: it has a nonlinear loop, such as ideal diodes make, and this version of "
                 "OpenModelica can leave one unsolved with no error. Export it with OpenModelica "
-                "1.25, or check the result at a tighter tolerance."
-            ]
-    return []
+                "1.25, or check the result at a tighter tolerance.",
+                name,
+            )

@@ -93,13 +93,14 @@ def rectified(stop):
     return solve_ivp(slope, (0, stop), [0, 50], "LSODA", rtol=1e-10, atol=1e-10).y[1, -1]
 
 
-def test_an_ideal_diode_at_any_step_and_a_warning_of_its_cosimulation(omc, export, caplog):
-    defects._pending.cache_clear()
+def test_an_ideal_diode_at_any_step_and_a_warning_of_its_cosimulation(omc, export, caplog, request):
+    defects._checked.clear()
     fmu, expected = export(RECTIFIER, "openmodelica"), rectified(0.05)
     assert "Import it as model exchange" in caplog.text
     if "unsolved with no error" in caplog.text:
         assert "v1.25" not in generation_tool(fmu)
-        pytest.xfail("this OpenModelica's nonlinear solver is at fault, and the user is told")
+        reason = "this OpenModelica's nonlinear solver is at fault, and the user is told"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
     for step in (1e-3, 1e-4, 1e-5):
         for tolerance in (1e-4, 1e-7, 1e-10):
             trace = cosim.run_file(fmu, step=step, tolerance=tolerance, isolated=False)
